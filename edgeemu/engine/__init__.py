@@ -1,0 +1,1 @@
+"""Nodes, messages, links and the host loop. Knows no protocol and no scenario."""

@@ -1,0 +1,1 @@
+"""Run, replay, sweep and reproduce."""

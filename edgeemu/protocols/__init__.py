@@ -1,0 +1,1 @@
+"""One package per scheme. Each registers through entry points, as a third party's does."""

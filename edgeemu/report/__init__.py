@@ -1,0 +1,1 @@
+"""The terminal summary, plots and the HTML report."""

@@ -1,0 +1,1 @@
+"""Inline and Ray execution. The only package that imports Ray."""

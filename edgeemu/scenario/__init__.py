@@ -1,0 +1,1 @@
+"""TOML and data files in, a checked Scenario out."""

@@ -1,0 +1,1 @@
+"""The run folder: write, read, filter, views and export."""
