@@ -1,0 +1,1 @@
+"""MDS-coded small cells with secrecy constraints, after Gabry, Bioglio and Land."""

@@ -1,0 +1,62 @@
+"""The files that a tap decodes on average, when requests are random.
+
+Proposition 3 bounds the mean number of packets on a link. A file leaks when the actual number
+reaches n, and this module gives the chance of that. Names are those of `placement`.
+"""
+
+import numpy as np
+import scipy
+
+from edgeemu.protocols.coded.placement import Counts, Shares, missing
+
+_NEGLIGIBLE = 1e-12
+
+
+def chance_of_leak(
+    popularity: Shares, traffic: Shares, held: int, packets: int, requests: int, enough: int
+) -> Shares:
+    """The chance that new packets of a file reach `enough`, by link (rows) and file (columns).
+
+    The cells hold `held` packets of each of these files. `traffic[link, d]` is the chance that one
+    of the network's `requests` uses the link and comes from a user who reaches d cells.
+    """
+    leak = np.ones((len(traffic), len(popularity)))
+    if enough <= 0:
+        return leak
+    sizes = missing(np.array([held]), traffic.shape[1] - 1, packets)[0]
+    traffic, sizes = traffic[:, sizes > 0], sizes[sizes > 0]
+    share = traffic.sum(axis=1, keepdims=True)
+    mix = traffic / np.where(share > 0, share, 1)
+    asks = np.minimum(1, share * popularity)
+    # short[link, k] is the chance that so many replies hold k packets in all, for k below `enough`.
+    short = np.zeros((len(traffic), enough))
+    short[:, 0] = 1
+    for replies in range(min(enough, requests + 1)):
+        if short.sum() < _NEGLIGIBLE:
+            break
+        leak -= _binomial(replies, requests, asks) * short.sum(axis=1, keepdims=True)
+        before, short = short, np.zeros_like(short)
+        for column in np.flatnonzero(sizes < enough):
+            short[:, sizes[column] :] += mix[:, column, None] * before[:, : -sizes[column]]
+    return np.maximum(leak, 0)
+
+
+def files_on_links(
+    popularity: Shares, traffic: Shares, held: Counts, packets: int, requests: int, enough: Counts
+) -> Shares:
+    """The mean files that a tap on each link decodes, if it needs `enough` packets of each."""
+    files = np.zeros(len(traffic))
+    for count, target in np.unique(np.column_stack([held, enough]), axis=0).tolist():
+        alike = popularity[(held == count) & (enough == target)]
+        files += chance_of_leak(alike, traffic, count, packets, requests, target).sum(axis=1)
+    return files
+
+
+def _binomial(successes: int, trials: int, chance: Shares) -> Shares:
+    """The binomial mass function, without the half second that scipy.stats takes to import."""
+    special, failures = scipy.special, trials - successes
+    ways = -np.log(trials + 1) - special.betaln(successes + 1, failures + 1)
+    mass: Shares = np.exp(
+        ways + special.xlogy(successes, chance) + special.xlog1py(failures, -chance)
+    )
+    return mass

@@ -1,0 +1,103 @@
+"""The MDS code of Section II-B: a Cauchy Reed-Solomon code over GF(2^16).
+
+A file is cut into n fragments f_0 ... f_(n-1), and packet i is the sum of f_j / ((n + i) xor j).
+Every square part of a Cauchy matrix is invertible. So any n packets decode, and every packet
+depends on every fragment: none is plain text.
+
+The paper uses a rateless code, which is only nearly MDS. This one is exactly MDS, and the price is
+that it has 65,536 - n packets and no more.
+"""
+
+import functools
+import hashlib
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edgeemu.protocols.coded import field, transform
+from edgeemu.protocols.coded.field import LOG, ORDER, SYMBOL, Logs, Symbols
+
+Numbers = NDArray[np.integer]
+
+_BLOCK = 1 << 16  # entries of the generator matrix that exist at a time
+
+
+def capacity(needed: int) -> int:
+    """How many distinct packets the code has, when `needed` (n) of them decode."""
+    return field.SIZE - needed
+
+
+def packet_size(length: int, needed: int, transformed: bool = False) -> int:
+    """The bytes in each packet of a file of `length` bytes."""
+    least = SYMBOL.itemsize
+    if transformed:
+        length, least = length + transform.KEY_SIZE, transform.LEAST_PACKET
+    return max(least, SYMBOL.itemsize * -(-length // (SYMBOL.itemsize * needed)))
+
+
+def cut(content: bytes, needed: int, key: bytes | None = None) -> Symbols:
+    """A file's fragments, one to a row. With a `key`, the all-or-nothing transform comes first."""
+    room = needed * packet_size(len(content), needed, key is not None)
+    if key is not None:
+        whole = transform.wrap(content.ljust(room - transform.KEY_SIZE, b"\0"), key)
+    else:
+        # Padding that an eavesdropper could predict would be worth packets to it.
+        whole = content + hashlib.shake_128(content).digest(room - len(content))
+    return np.frombuffer(whole, SYMBOL).reshape(needed, -1)
+
+
+def join(fragments: Symbols, length: int, transformed: bool = False) -> bytes:
+    """The file of `length` bytes that `cut` made these fragments from."""
+    whole = fragments.tobytes()
+    return (transform.unwrap(whole) if transformed else whole)[:length]
+
+
+def encode(fragments: Symbols, first: int, count: int) -> Symbols:
+    """The `count` packets numbered from `first`, one to a row."""
+    needed, width = fragments.shape
+    if not 0 <= first <= first + count <= capacity(needed):
+        raise ValueError(f"the code has {capacity(needed)} packets, not {count} from {first} on")
+    rows, columns = LOG.take(fragments), np.arange(needed)[:, None]
+    points = np.arange(first, first + count) + needed
+    packets = np.empty((count, width), SYMBOL)
+    step = max(1, _BLOCK // needed)
+    for start in range(0, count, step):
+        some = slice(start, start + step)
+        packets[some] = field.combine(ORDER - LOG.take(columns ^ points[some]), rows)
+    return packets
+
+
+def decode(numbers: Numbers, packets: Symbols) -> Symbols:
+    """The fragments, from exactly n packets with distinct `numbers`, in any order."""
+    return field.combine(inverse(numbers), LOG.take(packets))
+
+
+def inverse(numbers: Numbers) -> Logs:
+    """The logarithm of each packet's weight (rows) in each fragment (columns).
+
+    A Cauchy matrix has an inverse in closed form, which takes n² steps where elimination takes n³.
+    """
+    needed = len(numbers)
+    points = numbers.astype(np.intp) + needed
+    if len(set(points.tolist())) < needed or points.min() < needed or points.max() >= field.SIZE:
+        raise ValueError(f"decoding takes distinct packet numbers below {capacity(needed)}")
+    across = LOG.take(points[:, None] ^ np.arange(needed))
+    by_packet = (across.sum(axis=1) - _spread(points)) % ORDER
+    by_fragment = (across.sum(axis=0) - _fragment_spread(needed)) % ORDER
+    weights: Logs = by_packet[:, None] + by_fragment - across
+    weights -= weights // ORDER * ORDER  # numpy vectorises the division, but not the remainder
+    return weights
+
+
+def _spread(points: Logs) -> Logs:
+    """The logarithm of the product of each point's differences from the others.
+
+    The difference from itself needs no mask: the table's entry for zero is a multiple of ORDER.
+    """
+    spread: Logs = LOG.take(points[:, None] ^ points).sum(axis=0)
+    return spread
+
+
+@functools.cache
+def _fragment_spread(needed: int) -> Logs:
+    return _spread(np.arange(needed))

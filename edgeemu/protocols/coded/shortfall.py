@@ -1,0 +1,76 @@
+"""Decoding ASCII text from fewer than n packets, which Section II-B says reveal nothing.
+
+The code is linear over bits, and the top bit of an ASCII byte is zero. In each column of symbols,
+a missing packet is 16 unknown bits and a fragment of text is 2 equations. So up to an eighth of
+the packets can be solved for, whichever they are.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edgeemu.protocols.coded import field, mds
+from edgeemu.protocols.coded.field import BITS, LOG, Symbols
+
+_TOP_BITS = (7, 15)
+
+
+def fewest_packets(length: int, needed: int) -> int:
+    """The fewest packets that leave `decode_ascii` as many equations as unknowns."""
+    return needed - len(_TOP_BITS) * (length // mds.packet_size(length, needed)) // BITS
+
+
+def decode_ascii(
+    numbers: mds.Numbers, packets: Symbols, needed: int, length: int
+) -> Symbols | None:
+    """The fragments of a file of `length` bytes from distinct packets, supposing it is ASCII.
+
+    None if the packets leave a choice. If the file is not ASCII, the answer is wrong. Columns are
+    solved independently, so files with the same packet numbers can be laid side by side.
+    """
+    held, width = packets.shape
+    missing = needed - held
+    text = length // mds.packet_size(length, needed)  # later fragments hold padding, not ASCII
+    if missing * BITS > text * len(_TOP_BITS):
+        return None
+    absent = np.setdiff1d(np.arange(needed), numbers)[:missing]
+    weights = mds.inverse(np.concatenate([numbers, absent]))
+    known = field.combine(weights[:held], LOG.take(packets))
+    # What each bit of each absent packet adds to each fragment. The logarithm of bit b is b.
+    effects = field.multiply(weights[held:].T[:, :, None], np.arange(BITS)).reshape(needed, -1)
+    bits = _solve(_top_bits(effects[:text]), _top_bits(known[:text]))
+    if bits is None:
+        return None
+    found = (bits.reshape(missing, BITS, width) << np.arange(BITS)[:, None]).sum(axis=1)
+    return known ^ field.combine(weights[held:], LOG.take(found))
+
+
+def _top_bits(symbols: Symbols) -> NDArray[np.uint8]:
+    return np.concatenate([symbols >> bit & 1 for bit in _TOP_BITS]).astype(np.uint8)
+
+
+def _solve(matrix: NDArray[np.uint8], targets: NDArray[np.uint8]) -> NDArray[np.uint8] | None:
+    """The x with matrix · x = targets over GF(2), from the first rows that fix it, or None.
+
+    A row is one Python integer, with the unknowns in its highest bits, so a row operation is one
+    xor. That is several times faster than numpy at a few hundred unknowns.
+    """
+    unknowns, width = matrix.shape[1], targets.shape[1]
+    packed = np.packbits(np.hstack([targets, matrix]), axis=1, bitorder="little")
+    pivots: dict[int, int] = {}
+    for equation in packed:
+        if len(pivots) == unknowns:
+            break
+        row = int.from_bytes(equation.tobytes(), "little")
+        while (lead := row.bit_length()) in pivots:
+            row ^= pivots[lead]
+        if lead > width:
+            pivots[lead] = row
+    if len(pivots) < unknowns:
+        return None
+    solution = np.zeros((unknowns, width), np.uint8)
+    for unknown in range(unknowns):
+        octets = pivots[width + unknown + 1].to_bytes(packed.shape[1], "little")
+        bits = np.unpackbits(np.frombuffer(octets, np.uint8), bitorder="little")
+        earlier = solution[:unknown][bits[width : width + unknown] == 1]
+        solution[unknown] = bits[:width] ^ np.bitwise_xor.reduce(earlier)
+    return solution
