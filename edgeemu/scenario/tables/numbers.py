@@ -1,0 +1,102 @@
+"""Numbers as people write them: 1234.5, 1,234.5, 1.234,5, 1 234,5 or 1'234.5.
+
+A whole column has one decimal mark. `1,234` can be read both ways, so the column's other values
+decide, then the other columns', and then the separator.
+"""
+
+import re
+from collections.abc import Iterable
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from edgeemu.scenario.tables.grid import Grid, Place, mask, quoted
+
+MISSING = ("", "-", "–", "—", "?", "na", "n/a", "#n/a", "<na>", "nat", "null", "none", "\\n")
+
+_SPACERS = " '’_\u00a0\u202f\u2009"
+_OTHER = {".": ",", ",": "."}
+
+
+def _pattern(decimal: str) -> str:
+    group = f"[{_OTHER[decimal]}{_SPACERS}]"
+    whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:{group}[0-9]{{2,3}})*{group}[0-9]{{3}})"
+    return rf"^[-+−]?(?:{whole}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:[eE][-+]?[0-9]+)?$"
+
+
+_NUMBER = {decimal: _pattern(decimal) for decimal in _OTHER}
+
+
+def readings(cell: str) -> list[float]:
+    """What `cell` may mean as a number: nothing, one value, or one for each decimal mark."""
+    return [
+        float(re.sub(f"[{_OTHER[mark]}{_SPACERS}]", "", cell).replace(mark, ".").replace("−", "-"))
+        for mark in _marks_that_fit(cell)
+    ]
+
+
+def _marks_that_fit(cell: str) -> list[str]:
+    return [mark for mark in _OTHER if len(cell) < 100 and re.match(_NUMBER[mark], cell)]
+
+
+def _marks_shown(cells: Iterable[str]) -> set[str]:
+    return {marks[0] for marks in map(_marks_that_fit, cells) if len(marks) == 1}
+
+
+def plain_numbers(texts: pa.Array, place: Place, grid: Grid, warnings: list[str]) -> pa.Array:
+    """`texts` with a decimal point and no grouping, ready to cast. Nulls stay."""
+    if grid.separator != ";" and _casts(texts):
+        return texts
+    fits = {mark: mask(pc.match_substring_regex(texts, _NUMBER[mark])) for mark in _OTHER}
+    place.refuse(
+        texts,
+        mask(texts.is_valid()) & ~fits["."] & ~fits[","],
+        "is not a number. Write digits with no unit, or leave the cell empty.",
+    )
+    point, comma = fits["."] & ~fits[","], fits[","] & ~fits["."]
+    if point.any() and comma.any():
+        usual, odd = (point, comma) if point.sum() >= comma.sum() else (comma, point)
+        at = int(usual.argmax())
+        place.refuse(
+            texts,
+            odd,
+            f"has another decimal mark than {quoted(texts[at])} on {place.row(at)}. "
+            "Use one mark throughout.",
+        )
+    mark = "." if point.any() else "," if comma.any() else _undecided(texts, place, grid, warnings)
+    digits = pc.replace_substring_regex(texts, f"[{_OTHER[mark]}{_SPACERS}]|^[+]", "")
+    return pc.replace_substring(pc.replace_substring(digits, mark, "."), "−", "-")
+
+
+def _casts(texts: pa.Array) -> bool:
+    try:
+        texts.cast(pa.float64())
+    except pa.ArrowInvalid:
+        return False
+    return True
+
+
+def _undecided(texts: pa.Array, place: Place, grid: Grid, warnings: list[str]) -> str:
+    """The decimal mark of a column in which no value shows it."""
+    marked = mask(pc.match_substring_regex(texts, "[.,]"))
+    if not marked.any():
+        return "."
+    shown = _marks_shown(cell for row in grid.head for cell in row)
+    if len(shown) == 1:
+        return shown.pop()
+    at = int(marked.argmax())
+    value = texts[at].as_py()
+    if "," not in value or grid.separator not in (",", ";"):
+        place.refuse(
+            texts,
+            marked,
+            "may have a decimal mark or a thousands separator, and no other value shows which. "
+            "Save the numbers without thousands separators, in CSV with commas and decimal points.",
+        )
+    mark = "," if grid.separator == ";" else "."
+    meaning = "a decimal mark" if mark == "," else "a thousands separator"
+    warnings.append(
+        f"{place.path}, {place.row(at)}: took the comma of {quoted(value)} in {place.label} as "
+        f"{meaning}. If it is not, save the numbers with decimal points and no separators."
+    )
+    return mark

@@ -1,0 +1,75 @@
+"""A file's bytes, with any compression taken off. Content decides the format, never the name."""
+
+import gzip
+import io
+import lzma
+import zlib
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from edgeemu.scenario.errors import InputError, nearest
+from edgeemu.scenario.tables.limits import check_bytes
+
+BLOCK = 2**20
+_KEPT_UNCOUNTED = 128 * 2**20
+
+_OPENERS: dict[bytes, tuple[str, Callable[[Path], Any]]] = {
+    b"\x1f\x8b": ("gzip", gzip.open),
+    b"\xfd7zXZ\x00": ("xz", lzma.open),
+    b"\x28\xb5\x2f\xfd": ("zstd", lambda path: pa.input_stream(path, compression="zstd")),
+}
+
+
+def read_bytes(path: Path) -> bytes:
+    """The unpacked content of `path`."""
+    try:
+        if not path.is_file():
+            raise InputError(_why_no_file(path))
+        check_bytes(path.stat().st_size, path)
+        with path.open("rb") as file:
+            start = file.read(8)
+        for magic, (name, opener) in _OPENERS.items():
+            if start.startswith(magic):
+                return _unpack(path, name, opener)
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot read it ({error.strerror}). Check the path and its permissions."
+        ) from None
+
+
+def _why_no_file(path: Path) -> str:
+    if path.exists():
+        return f"{path}: this is a folder or a device. Name a file that holds a table."
+    beside = sorted(each.name for each in path.parent.iterdir()) if path.parent.is_dir() else []
+    return f"{path}: there is no such file. {nearest(path.name, beside) if beside else 'Check the path.'}"
+
+
+def _unpack(path: Path, name: str, opener: Callable[[Path], Any]) -> bytes:
+    def blocks() -> Iterator[bytes]:
+        with opener(path) as stream:
+            while block := stream.read(BLOCK):
+                yield block
+
+    kept, size = io.BytesIO(), 0
+    try:
+        # Large content is first only counted, so that refusing it takes little memory.
+        for block in blocks():
+            size += len(block)
+            check_bytes(size, path)
+            if size <= _KEPT_UNCOUNTED:
+                kept.write(block)
+        if size > _KEPT_UNCOUNTED:
+            kept.seek(0)
+            kept.writelines(blocks())
+    except (EOFError, OSError, lzma.LZMAError, zlib.error, pa.ArrowException):
+        lines = kept.getvalue().count(b"\n")
+        where = f"after line {lines}" if lines else "near its start"
+        raise InputError(
+            f"{path}: this {name} archive is cut short or damaged {where}. "
+            "Download or compress it again."
+        ) from None
+    return kept.getvalue()
