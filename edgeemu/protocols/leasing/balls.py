@@ -1,0 +1,138 @@
+"""The set of popularities that the provider guards against (eq. 4), and how wide to make it.
+
+All three metrics compare running sums over the files, so they depend on the catalog's order.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import scipy
+
+from edgeemu.protocols.leasing.dbitflip import Floats, Mechanism, projected, shifted
+
+Metric = Literal["kantorovich", "fortet-mourier", "uniform"]
+
+CALIBRATION_DRAWS = 1000
+_ENTRIES_AT_ONCE = 500_000
+
+
+def weights(metric: Metric, files: int) -> Floats:
+    """What a gap costs after each file but the last. Fortet-Mourier is of order 2 about file 0."""
+    return np.arange(1.0, files) if metric == "fortet-mourier" else np.ones(files - 1)
+
+
+def distance(metric: Metric, these: Floats, that: Floats) -> Floats:
+    """The distance from each row of `these` to `that`. All must sum to 1."""
+    gaps = np.abs(np.cumsum(these - that, axis=-1)[..., :-1]) * weights(metric, len(that))
+    return np.asarray(gaps.max(axis=-1, initial=0) if metric == "uniform" else gaps.sum(axis=-1))
+
+
+@dataclass(frozen=True)
+class Ball:
+    """The distributions within `radius` (θ) of `centre`, which sums to 1 but may go negative."""
+
+    metric: Metric
+    centre: Floats
+    radius: float
+
+    def holds(self, popularity: Floats) -> bool:
+        return bool(distance(self.metric, popularity, self.centre) <= self.radius + 1e-12)
+
+    def minimise(self, cost: Floats, rows: Any = None) -> tuple[float, Floats, Floats]:
+        """Minimise `cost` · x over x ≥ 0 with `rows` x ≤ 0, where x starts with a member.
+
+        Returns the minimum, x, and the price of each row.
+        """
+        files = len(self.centre)
+        balance = _balance(files, len(cost))
+        limits = np.zeros((balance.shape[1], 2))
+        limits[:, 1] = np.inf
+        gap_costs = np.tile(weights(self.metric, files), 2)
+        # The programme is solved for files · x, so that a typical entry is well above the
+        # solver's tolerance. Only the radius and the centre are not homogeneous.
+        budget = self.radius * files
+        if self.metric == "uniform":
+            limits[len(cost) :, 1] = budget
+            gap_costs = np.zeros_like(gap_costs)
+        if rows is None:
+            rows = scipy.sparse.csr_array((0, len(cost)))
+        solved = _solve(
+            np.concatenate([cost, np.zeros_like(gap_costs)]),
+            A_ub=scipy.sparse.block_diag([rows, gap_costs[None, :]], format="csr"),
+            b_ub=np.append(np.zeros(rows.shape[0]), budget),
+            A_eq=balance,
+            b_eq=self.centre * files,
+            bounds=limits,
+        )
+        return solved.fun / files, solved.x[: len(cost)] / files, -solved.ineqlin.marginals[:-1]
+
+
+def _balance(files: int, columns: int) -> Any:
+    """Rows that give the centre from a member and its running gaps, split by sign at the end."""
+    step = scipy.sparse.eye_array(files, files - 1) - scipy.sparse.eye_array(files, files - 1, k=-1)
+    return scipy.sparse.hstack([scipy.sparse.eye_array(files, columns), -step, step], format="csr")
+
+
+def _solve(cost: Floats, **constraints: Any) -> Any:
+    solved = scipy.optimize.linprog(cost, method="highs", **constraints)
+    if solved.status != 0:
+        raise RuntimeError(f"the leasing subproblem has no proven optimum: {solved.message}")
+    return solved
+
+
+def least_radius(metric: Metric, centre: Floats) -> float:
+    """The distance from `centre` to the nearest distribution. A smaller ball is empty."""
+    files = len(centre)
+    if centre.min() >= 0:
+        return 0.0
+    if metric == "uniform":
+        # A running sum must rise from 0 to 1: it splits each fall evenly, except at those ends.
+        sums = np.cumsum(centre)[:-1]
+        fall = (np.maximum.accumulate(sums) - sums).max()
+        return float(max(fall / 2, -sums.min(), sums.max() - 1))
+    cost = np.concatenate([np.zeros(files), np.tile(weights(metric, files), 2)])
+    return float(_solve(cost, A_eq=_balance(files, files), b_eq=centre * files).fun / files)
+
+
+def paper_radius(
+    metric: Metric, confidence: float, mechanism: Mechanism, reporters: int, reports: int
+) -> float:
+    """θ as Propositions 1 to 3 print it, at confidence η.
+
+    Proposition 3 leaves Λ out of the privacy term, and Proposition 2 bounds one file's error and
+    not the running sum's, so those two balls can miss the truth far more often than η says.
+    """
+    files, noise = mechanism.files, mechanism.error_bound(reports)
+    if metric == "uniform":
+        return math.sqrt(math.log(2 / (1 - confidence)) / (2 * reporters)) + noise
+    stretch = files if metric == "fortet-mourier" else 1
+    sampling = files * math.sqrt(2 * math.log(1 / (1 - confidence)) / reporters)
+    return stretch * sampling + noise * (files - 1)
+
+
+def calibrated_ball(
+    metric: Metric,
+    confidence: float,
+    raw: Floats,
+    mechanism: Mechanism,
+    reporters: int,
+    reports: int,
+    rng: np.random.Generator,
+) -> Ball:
+    """Our repair: a ball as wide as the error that the survey makes on its own estimate.
+
+    The centre keeps its negative entries. Projecting it would bias the running sums, and the
+    ball would miss the truth far more often.
+    """
+    model, centre = projected(raw), shifted(raw)
+    draws = max(CALIBRATION_DRAWS, min(math.ceil(20 / (1 - confidence)), 20 * CALIBRATION_DRAWS))
+    at_once = max(1, _ENTRIES_AT_ONCE // len(raw))
+    errors = []
+    for done in range(0, draws, at_once):
+        surveys = mechanism.simulate(model, reporters, reports, min(at_once, draws - done), rng)
+        errors.append(distance(metric, shifted(surveys), model))
+    radius = float(np.quantile(np.concatenate(errors), confidence))
+    # The margin keeps a ball that only touches the distributions feasible for the solver.
+    return Ball(metric, centre, max(radius, least_radius(metric, centre) * (1 + 1e-6)))

@@ -1,0 +1,167 @@
+"""The robust lease (eq. 27) by Benders decomposition: the subproblem, its cuts and the master.
+
+The provider picks what to cache before the worst popularity is picked, so eq. 27's inner maximum
+stands outside the expectation. Cells matter to the subproblem only through their total capacity.
+"""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+import scipy
+
+from edgeemu.protocols.leasing.balls import Ball
+from edgeemu.protocols.leasing.dbitflip import Floats
+
+Lease = tuple[int, ...]  # y: a 0 or 1 for each cell
+
+GAP = 1e-9  # as a share of the most that the provider could earn
+
+
+@dataclass(frozen=True)
+class Market:
+    """What files earn. Profits (φa and φc) are per user and unit of size."""
+
+    sizes: Floats
+    users: int
+    profit_cached: float
+    profit_origin: float
+    min_fraction: Floats
+
+    @property
+    def least_capacity(self) -> float:
+        """The right side of the feasibility cut, less what rounding may have added to it."""
+        return float(self.sizes @ self.min_fraction) * (1 - 1e-12)
+
+    @property
+    def ceiling(self) -> float:
+        """No lease and no popularity earns more."""
+        return self.users * max(self.profit_cached, self.profit_origin) * float(self.sizes.max())
+
+    def earnings(self, fractions: Floats) -> Floats:
+        """What each file would earn before rent if every user asked for it."""
+        profit = self.profit_origin + (self.profit_cached - self.profit_origin) * fractions
+        return self.users * self.sizes * profit
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The best use of some capacity, and the optimality cut that it gives (eq. 39).
+
+    At any other capacity the worst-case earnings are at most `intercept` + `slope` × capacity.
+    """
+
+    fractions: Floats  # β
+    earnings: float
+    slope: float
+    intercept: float
+
+
+def subproblem(market: Market, ball: Ball, capacity: float) -> Plan:
+    """φ(y) of eq. 31, with p ≥ 0 added and the redundant duals removed.
+
+    The fractions to cache are the prices of the rows. Caching greedily against the worst
+    popularity earns as much against that one, but less against others in the ball.
+    """
+    files, floor = len(market.sizes), market.min_fraction
+    size_unit = float(market.sizes.mean()) or 1.0
+    money_unit = market.ceiling or 1.0
+    spare = max(capacity - float(market.sizes @ floor), 0.0)
+    gain = market.earnings(np.ones(files)) - market.earnings(np.zeros(files))
+    # Columns: the popularity p, the worth μ of caching all of each file, the worth λ of capacity.
+    cost = np.concatenate([market.earnings(floor) / money_unit, 1 - floor, [spare / size_unit]])
+    rows = scipy.sparse.hstack(
+        [
+            scipy.sparse.diags_array(gain / money_unit),
+            -scipy.sparse.eye_array(files),
+            scipy.sparse.csr_array(-market.sizes[:, None] / size_unit),
+        ]
+    )
+    least, solution, prices = ball.minimise(cost, rows)
+    earnings, slope = least * money_unit, float(solution[-1]) * money_unit / size_unit
+    return Plan(np.clip(floor + prices, floor, 1), earnings, slope, earnings - slope * capacity)
+
+
+def worst_case(market: Market, ball: Ball, fractions: Floats) -> float:
+    """The least that caching `fractions` earns over the ball, before rent."""
+    money_unit = market.ceiling or 1.0
+    return ball.minimise(market.earnings(fractions) / money_unit)[0] * money_unit
+
+
+@dataclass
+class Master:
+    """The master problem (eq. 35). It knows the cells, and of the files only what cuts tell it."""
+
+    capacity: Floats
+    price: Floats
+    ceiling: float
+    best: Lease | None = None
+    lower: float = -math.inf
+    upper: float = math.inf
+    _cuts: dict[Lease, tuple[float, float]] = field(default_factory=dict)
+    _too_small: dict[Lease, float] = field(default_factory=dict)
+
+    def add_optimality_cut(self, lease: Lease, slope: float, intercept: float) -> None:
+        self._cuts[lease] = slope, intercept
+        revenue = intercept + float((slope * self.capacity - self.price) @ lease)
+        if revenue > self.lower:
+            self.best, self.lower = lease, revenue
+
+    def add_feasibility_cut(self, lease: Lease, least_capacity: float) -> None:
+        self._too_small[lease] = least_capacity
+
+    def propose(self) -> Lease | None:
+        """The next lease to try, or None once `best` is proven optimal."""
+        lease = self._solve()
+        # Taken from the cuts, since the solver's own objective is only good to its tolerances.
+        held = float(self.capacity @ lease)
+        earnings = min(
+            [self.ceiling, *(base + slope * held for slope, base in self._cuts.values())]
+        )
+        self.upper = max(self.lower, min(self.upper, earnings - float(self.price @ lease)))
+        if lease in self._cuts or self.upper - self.lower <= GAP * self.ceiling:
+            return None
+        return lease
+
+    def _solve(self) -> Lease:
+        import pulp
+
+        money_unit = (self.ceiling or 1.0) / 1e4  # puts the solver's tolerances below GAP
+        size_unit = float(self.capacity.max()) or 1.0
+        problem = pulp.LpProblem("master", pulp.LpMaximize)
+        leased = [problem.add_variable(f"y{m}", 0, 1, "Integer") for m in range(len(self.price))]
+        earnings = problem.add_variable("earnings", 0, self.ceiling / money_unit)
+
+        def total(per_cell: Floats) -> pulp.LpAffineExpression:
+            return pulp.lpSum(each * y for each, y in zip(per_cell.tolist(), leased, strict=True))
+
+        problem += earnings - total(self.price / money_unit)
+        for slope, intercept in self._cuts.values():
+            problem += (
+                earnings - total(self.capacity * slope / money_unit) <= intercept / money_unit
+            )
+        for lease, least_capacity in self._too_small.items():
+            problem += total(self.capacity / size_unit) >= least_capacity / size_unit
+            # Tolerances may let a lease that is just too small pass the cut; this it cannot pass.
+            problem += total(1.0 - np.array(lease)) >= 1
+        problem.solve(pulp.HiGHS(msg=False, gapRel=0, gapAbs=0, mip_feasibility_tolerance=1e-9))
+        # PuLP 3 calls a solve that hit a limit optimal, so ask HiGHS itself.
+        status = problem.solverModel.getModelStatus().name
+        if status != "kOptimal":
+            raise RuntimeError(f"the leasing master problem has no proven optimum: {status[1:]}")
+        return tuple(round(y.value() or 0) for y in leased)
+
+
+def best_lease(market: Market, ball: Ball, capacity: Floats, price: Floats) -> tuple[Lease, Plan]:
+    """Algorithm 1 in one place, for asking what a provider would have done on another estimate."""
+    master = Master(capacity, price, market.ceiling)
+    plans = {}
+    while (lease := master.propose()) is not None:
+        held = float(capacity @ lease)
+        if held < market.least_capacity:
+            master.add_feasibility_cut(lease, market.least_capacity)
+        else:
+            plan = plans[lease] = subproblem(market, ball, held)
+            master.add_optimality_cut(lease, plan.slope, plan.intercept)
+    assert master.best is not None
+    return master.best, plans[master.best]
