@@ -1,0 +1,1 @@
+"""Distributed caching and routing, after Zeng, Huang, Liu and Yang."""

@@ -1,0 +1,100 @@
+"""The central optimum (equations 1 to 9), which no node computes: it is there for comparison."""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from edgeemu.protocols.routing.highs import maximise
+from edgeemu.protocols.routing.problem import Floats, Problem
+
+# Limits are sizes and counts, never times, so that every machine reports the same figure.
+ENTRIES = 5_000  # the most shares in a program that is given to HiGHS
+NODE_WORK = 200_000  # nodes of branch and bound, times the shares in the program
+DUAL_WORK = 100_000_000  # steps of the dual bound, times the shares in the policy
+
+
+class Optimum(NamedTuple):
+    cost: float  # the least cost if `proved`, and otherwise a lower bound on it
+    proved: bool
+
+
+def optimum(problem: Problem) -> Optimum:
+    stakes = np.maximum(problem.saving, 0)[:, None] * problem.demand[problem.link_user]
+    able = (problem.cache > 0) & (problem.bandwidth > 0)
+    stakes[~able[problem.link_cell]] = 0
+    entries = np.count_nonzero(stakes)
+    if entries == 0:
+        return Optimum(problem.bs_only, True)
+    if entries > ENTRIES:
+        return Optimum(dual_bound(problem), False)
+    return _integer_program(problem, stakes)
+
+
+def _integer_program(problem: Problem, stakes: Floats) -> Optimum:
+    """The variables are x for each cell and file that can save anything, then y for each entry."""
+    files, cells = problem.demand.shape[1], len(problem.cache)
+    link, file = np.nonzero(stakes)
+    cell, user, entries = problem.link_cell[link], problem.link_user[link], len(link)
+    slots, slot = np.unique(cell * files + file, return_inverse=True)
+    wants, want = np.unique(user * files + file, return_inverse=True)
+
+    def grouped(values: Floats, row: np.ndarray, rows: int) -> object:
+        return scipy.sparse.coo_array((values, (row, np.arange(len(row)))), (rows, len(row)))
+
+    ones = np.ones(entries)
+    load = problem.demand[user, file] / problem.bandwidth[cell]
+    needs = scipy.sparse.coo_array((-ones, (np.arange(entries), slot)), (entries, len(slots)))
+    rows = scipy.sparse.block_array(
+        [
+            [grouped(np.ones(len(slots)), slots // files, cells), None],  # 1: cache size
+            [needs, scipy.sparse.eye_array(entries)],  # 2: serve only what is cached
+            [None, grouped(load, cell, cells)],  # 3: bandwidth
+            [None, grouped(ones, want, len(wants))],  # 4: serve nothing twice
+        ]
+    )
+    limits = np.concatenate(
+        [problem.cache.astype(np.float64), np.zeros(entries), np.ones(cells + len(wants))]
+    )
+    unit = stakes.max() / 1000  # HiGHS's tolerances are absolute
+    objective = np.append(np.zeros(len(slots)), stakes[link, file] / unit)
+    found = maximise(
+        objective, rows, limits, np.ones(len(objective)), len(slots), NODE_WORK // entries
+    )
+    if found.proved:
+        return Optimum(problem.bs_only - float(objective @ found.values * unit), True)
+    return Optimum(max(problem.bs_only - float(found.bound * unit), dual_bound(problem)), False)
+
+
+def dual_bound(problem: Problem) -> float:
+    """A lower bound on the cost, from prices on constraints 3 and 4.
+
+    With both priced, each cell simply caches the files of most worth. Any prices give a bound,
+    so stopping the subgradient steps early makes it looser and never wrong.
+    """
+    cells, links = len(problem.cache), len(problem.link_user)
+    each, ones = np.arange(links), np.ones(links)
+    by_cell = scipy.sparse.csr_array((ones, (problem.link_cell, each)), (cells, links))
+    by_user = scipy.sparse.csr_array(
+        (ones, (problem.link_user, each)), (len(problem.demand), links)
+    )
+    demand, saving = problem.demand[problem.link_user], problem.saving
+    fits = np.arange(demand.shape[1]) < problem.cache[:, None]
+    overlap_price, bandwidth_price = np.zeros_like(problem.demand), np.zeros(cells)
+    most = problem.bs_only
+    for step in range(1, int(np.clip(DUAL_WORK // demand.size, 10, 500)) + 1):
+        net = (saving - bandwidth_price[problem.link_cell])[:, None]
+        gains = np.maximum(net - overlap_price[problem.link_user], 0) * demand
+        worth = by_cell @ gains
+        cached = np.zeros_like(fits)
+        np.put_along_axis(cached, np.argsort(-worth, axis=1, kind="stable"), fits, axis=1)
+        rent = (overlap_price * problem.demand).sum() + (bandwidth_price * problem.bandwidth).sum()
+        most = min(most, float(worth[cached].sum() + rent))
+
+        served = (gains > 0) & cached[problem.link_cell]
+        load = by_cell @ (served * demand).sum(axis=1)
+        overload = (load - problem.bandwidth) / np.maximum(load, problem.bandwidth).clip(1e-300)
+        length = saving.max() / (4 + step)
+        overlap_price = np.maximum(overlap_price + length * np.minimum(by_user @ served - 1, 2), 0)
+        bandwidth_price = np.maximum(bandwidth_price + length * overload, 0)
+    return problem.bs_only - most

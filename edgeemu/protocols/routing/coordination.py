@@ -1,0 +1,163 @@
+"""The two sides of Algorithm 1 and of its repair by prices, apart from how they talk.
+
+A `Planner` is what one cell knows, and a `Coordinator` is what the base station knows. The
+coordinator's `steps` say what happens next; the nodes turn each step into frames.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from edgeemu.protocols.routing.noise import Noise
+from edgeemu.protocols.routing.problem import Floats, Ints, remainder_cost, round_down
+from edgeemu.protocols.routing.subproblem import Solver, Subproblem
+
+ACCURACY = 1e-6  # γ: a sweep that changes the cost by less than this part of it is the last
+MOST_SWEEPS = 100  # T
+PRICE_ROUNDS = 40
+ROUNDS_PER_ATTEMPT = 5
+PRICE_STEP = 1 / 6  # of the base station's mean cost: about 20 at the paper's costs
+
+
+class Entries(NamedTuple):
+    """Some entries of a table of users by files, each at `user * files + file`, in order."""
+
+    places: Ints
+    values: Floats
+
+
+NOTHING = Entries(np.zeros(0, np.int64), np.zeros(0))
+
+
+def nonzero(table: Floats, users: Ints | None = None) -> Entries:
+    """The entries that are not zero, of a table whose rows are `users` (by default, everyone)."""
+    row, file = np.nonzero(table)
+    return Entries((row if users is None else users[row]) * table.shape[1] + file, table[row, file])
+
+
+@dataclass
+class Planner:
+    """A cell's own problem. Tables have a row for each of its users."""
+
+    demand: Floats
+    saving: Floats  # w, for each of its users
+    cache: int
+    bandwidth: float
+    solver: Solver
+    noise: Noise
+
+    def __post_init__(self) -> None:
+        self.shares = np.zeros_like(self.demand)
+
+    def respond(self, others: Floats) -> None:
+        """Take the best policy beside the others' shares (equation 24).
+
+        The present policy stays if it still fits and is as good, so that ties cannot cycle.
+        """
+        room = np.maximum(1 - others, 0)
+        best = self._solve(self.saving[:, None], room)
+        stakes = self.saving[:, None] * self.demand
+        better = (stakes * best).sum() > (stakes * self.shares).sum() * (1 + 1e-9)
+        if better or (self.shares > room).any():
+            self.shares = best
+
+    def bid(self, prices: Floats) -> None:
+        """Take the best policy as if no other cell served, but paying `prices` on its traffic."""
+        self.shares = self._solve(self.saving[:, None] - prices, np.ones_like(self.demand))
+
+    def _solve(self, saving: Floats, room: Floats) -> Floats:
+        return self.solver(Subproblem(saving, self.demand, room, self.cache, self.bandwidth))
+
+
+class Respond(NamedTuple):
+    """One cell takes its turn, and the aggregate is broadcast."""
+
+    cell: int
+
+
+class Bid(NamedTuple):
+    """All cells plan at once, each on its own, at these prices."""
+
+    prices: Floats
+
+
+class Announce(NamedTuple):
+    """The aggregate is broadcast after a change that is not one cell's."""
+
+
+Step = Respond | Bid | Announce
+
+
+class Upload(NamedTuple):
+    """A cell's policy as the base station counts it."""
+
+    entries: Entries
+    cost: float  # f₁ₙ (equation 5) of these entries, for the stop rule
+    serial: int  # the step at which the cell made it
+
+
+class Coordinator:
+    """Sums the uploads, and decides whose turn it is and when to stop."""
+
+    def __init__(self, demand: Floats, bs_cost: Floats, cells: list[int]) -> None:
+        self.demand, self.bs_cost, self.cells = demand, bs_cost, cells
+        self.aggregate = np.zeros(demand.shape)  # in C order, so that `reshape` gives a view
+        self.uploads: dict[int, Upload] = {}
+        self.best: dict[int, Upload] = {}  # what is to be deployed
+        self.costs: list[float] = []  # after each sweep, as far as the uploads tell
+        self._least = np.inf
+
+    def count(self, cell: int, upload: Upload | None) -> None:
+        """Replace a cell's part of the aggregate. `None` drops a cell that has fallen silent."""
+        total = self.aggregate.reshape(-1)
+        if old := self.uploads.pop(cell, None):
+            total[old.entries.places] -= old.entries.values
+        if upload:
+            total[upload.entries.places] += upload.entries.values
+            self.uploads[cell] = upload
+
+    def cost(self) -> float:
+        by_cells = sum(self.uploads[cell].cost for cell in sorted(self.uploads))
+        return by_cells + remainder_cost(self.aggregate, self.demand, self.bs_cost)
+
+    def steps(self, *, independent: bool, priced: bool, sweeps: int | None) -> Iterator[Step]:
+        """The run, step by step. Each step's uploads must be counted before the next is taken.
+
+        Gauss-Seidel can stop far from the optimum, as no cell gives up a request that another
+        could serve. Prices on constraint 4 make it do so; every few rounds the bids are cut
+        down to fit, Gauss-Seidel runs from there, and the best of these attempts is kept.
+        """
+        prices = np.zeros_like(self.demand)
+        if independent:
+            yield Bid(prices)
+            yield Announce()
+        yield from self._attempt(sweeps)
+        for done in range(1, PRICE_ROUNDS + 1 if priced else 0):
+            yield Bid(prices)
+            length = PRICE_STEP * self.bs_cost.mean() / np.sqrt(done)
+            prices = np.maximum(prices + length * (self.aggregate - 1), 0)
+            if done % ROUNDS_PER_ATTEMPT == 0:
+                self._cut_to_fit()
+                yield Announce()
+                yield from self._attempt(sweeps)
+
+    def _attempt(self, sweeps: int | None) -> Iterator[Step]:
+        """Algorithm 1. Its stop rule needs the absolute value that the paper leaves out."""
+        cost = np.inf
+        for _ in range(sweeps or MOST_SWEEPS):
+            yield from map(Respond, self.cells)
+            before, cost = cost, self.cost()
+            self.costs.append(cost)
+            if sweeps is None and abs(before - cost) <= ACCURACY * cost:
+                break
+        if cost < self._least:
+            self._least, self.best = cost, dict(self.uploads)
+
+    def _cut_to_fit(self) -> None:
+        excess = np.maximum(self.aggregate, 1).reshape(-1)
+        for cell, upload in list(self.uploads.items()):
+            places, values = upload.entries
+            entries = Entries(places, round_down(values / excess[places]))
+            self.count(cell, upload._replace(entries=entries, serial=-1))

@@ -1,0 +1,76 @@
+"""What a cell does to its policy before it uploads it: the paper's LPPM, and the repair."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from edgeemu.protocols.routing.problem import GRAIN, Floats, round_down
+
+Mechanism = Literal["none", "lppm", "laplace"]
+
+
+@dataclass(frozen=True)
+class Noise:
+    mechanism: Mechanism = "none"
+    epsilon: float = 1.0
+    delta: float = 0.5
+    sensitivity: float = 1.0
+
+    def release(self, shares: Floats, random: np.random.Generator) -> Floats:
+        """The policy as it is uploaded."""
+        if self.mechanism == "lppm":
+            lowered = shares - self.disturbance(shares, random.random(shares.shape))
+            return np.ceil(lowered / GRAIN) * GRAIN
+        if self.mechanism == "laplace":
+            # A share lies in [0, 1], so this is ε-private for each entry, the zeros included.
+            noisy = shares + random.laplace(scale=1 / self.epsilon, size=shares.shape)
+            return round_down(np.clip(noisy, 0, 1))
+        return shares
+
+    def deployed(self, shares: Floats, released: Floats) -> Floats:
+        """What users are served by. LPPM only lowers shares, so its release can be deployed."""
+        return released if self.mechanism == "lppm" else shares
+
+    @property
+    def scale(self) -> float:
+        """LPPM's β, the least that Theorem 4 allows."""
+        return self.sensitivity / self.epsilon
+
+    def disturbance(self, shares: Floats, uniforms: Floats) -> Floats:
+        """LPPM's r (equation 28): exponential, cut off at δ·y, drawn by inverting its CDF."""
+        mass = np.expm1(-self.delta * shares / self.scale)
+        return np.minimum(-self.scale * np.log1p(uniforms * mass), self.delta * shares)
+
+    def of_zero(self) -> tuple[float, float]:
+        """The mean and the variance of what is uploaded for a share of zero."""
+        if self.mechanism != "laplace":
+            return 0.0, 0.0
+        # P(upload > t) = exp(-εt) / 2 on [0, 1), integrated by the midpoint rule in P.
+        tail = (np.arange(4096) + 0.5) / 4096
+        uploads = np.clip(-np.log(2 * tail) / self.epsilon, 0, 1)
+        return float(uploads.mean()), float(uploads.var())
+
+
+def highest_auc(epsilon: float) -> float:
+    """The best that any test can rank a served entry above an idle one, under ε-privacy."""
+    return float(1 / (1 + np.exp(-epsilon)))
+
+
+def added_cost_bound(noise: Noise, shares: Floats, stakes: Floats, bs_only: float) -> float:
+    """Theorem 5: a bound on the mean cost that one draw of LPPM adds to a policy.
+
+    The bound is Φ(ζ)·P + W·(1 − P), where P is the chance that the disturbances sum to at most
+    ζ. The paper leaves Φ open; we take ζ times the largest of the `stakes`, which are what a
+    whole share of each entry saves. P is bounded by Hoeffding's inequality, at the best ζ.
+    """
+    widths = noise.delta * shares[shares > 0]
+    if not (widths >= GRAIN).any():  # a smaller disturbance is rounded away
+        return 0.0
+    # A disturbance has a falling density, so its mean is below both β and half its range.
+    mean = np.minimum(widths / 2, noise.scale).sum()
+    radius = np.linspace(mean, widths.sum(), 1000)
+    beyond = np.exp(-2 * (radius - mean) ** 2 / (widths**2).sum())
+    beyond[-1] = 0
+    within = np.minimum(radius * stakes[shares > 0].max(), bs_only)
+    return float((within * (1 - beyond) + bs_only * beyond).min())
