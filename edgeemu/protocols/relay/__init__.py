@@ -1,0 +1,1 @@
+"""Coded relaying between users, with coefficients on a secure channel (Kiskani and Sadjadpour)."""

@@ -1,0 +1,86 @@
+"""The algebra of the four attacks, on plain bytes.
+
+XOR acts on each bit position alone. So whatever sum holds between the first bytes of some blocks
+holds between the whole blocks, once those bytes have more bits than the sum has unknowns.
+"""
+
+from collections.abc import Iterable, Sequence
+
+from edgeemu.protocols.relay import gf2, masks
+
+
+class KeySpace:
+    """One victim's keys, as learned from last hops whose files are known.
+
+    Keys differ, as Theorem 6 asks, but all are sums of the same M blocks. About M of them span
+    the rest, and the first bytes of a file then tell which sum hides it.
+    """
+
+    def __init__(self, prefixes: Sequence[bytes]) -> None:
+        self._prefixes = [gf2.pack(prefix) for prefix in prefixes]
+        self._head = (1 << 8 * len(prefixes[0])) - 1
+        self._keys = gf2.Span()
+        self._by_rest: dict[int, int] | None = None
+
+    def learn(self, block: bytes, plaintext: bytes) -> None:
+        key = gf2.pack(block) ^ gf2.pack(plaintext)
+        if self._keys.add(key & self._head, key) is None:
+            self._by_rest = None
+
+    def open(self, block: bytes) -> bytes | None:
+        """The file under a last hop's block, if some prefix leaves a key that is in the span."""
+        if self._by_rest is None:
+            self._by_rest = {self._keys.reduce(prefix)[0]: prefix for prefix in self._prefixes}
+        hidden = gf2.pack(block)
+        prefix = self._by_rest.get(self._keys.reduce(hidden & self._head)[0])
+        if prefix is None:
+            return None
+        _, key = self._keys.reduce(hidden & self._head ^ prefix)
+        return gf2.unpack(hidden ^ key, len(block))
+
+
+class Equations:
+    """Blocks overheard on any hop. The files' first bytes give each block's coding vector."""
+
+    def __init__(self, prefixes: Sequence[bytes], size: int) -> None:
+        self._prefixes = [gf2.pack(prefix) for prefix in prefixes]
+        self._head, self._size = len(prefixes[0]), size
+        self._possible = gf2.Span((prefix, 0) for prefix in self._prefixes)
+        self._heard = gf2.Span()
+
+    @property
+    def complete(self) -> bool:
+        return self._heard.rank == self._possible.rank
+
+    def hear(self, block: bytes) -> None:
+        """Keep a block, unless it is no sum of the files, as a padded one is not."""
+        head = gf2.pack(block[: self._head])
+        if self._possible.solve(head) is not None:
+            self._heard.add(head, gf2.pack(block))
+
+    def files(self) -> dict[int, bytes]:
+        return _solved(self._heard, self._prefixes, self._size)
+
+
+def pool(cached: Iterable[tuple[int, int]], files: int, size: int) -> dict[int, bytes]:
+    """The files that these (coding vector, block) pairs decode between them."""
+    return _solved(gf2.Span(cached), (1 << file for file in range(files)), size)
+
+
+def _solved(span: gf2.Span, targets: Iterable[int], size: int) -> dict[int, bytes]:
+    return {
+        file: gf2.unpack(block, size)
+        for file, target in enumerate(targets)
+        if (block := span.solve(target)) is not None
+    }
+
+
+def open_update(difference: bytes, old: bytes, version: int) -> tuple[bytes, bytes]:
+    """From an update's broadcast and the block that it replaces: the new block, and the new file.
+
+    The block is always right. The file is right only if the scrambler is public.
+    """
+    size = len(difference)
+    block = gf2.pack(difference) ^ gf2.pack(old)
+    file = block ^ masks.scrambler(masks.PUBLIC, version, size)
+    return gf2.unpack(block, size), gf2.unpack(file, size)

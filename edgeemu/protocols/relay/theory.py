@@ -1,0 +1,127 @@
+"""What the paper's mathematics predicts: hit probabilities, path lengths and throughput.
+
+Kiskani and Sadjadpour, "A Secure Approach for Caching Contents in Wireless Ad Hoc Networks".
+`files` is their m, `cache` their M, `users` their n and `blocks` their l.
+"""
+
+import decimal
+import math
+from collections.abc import Callable
+
+# Squarelets this many apart may send at once: c2 = (2 + Δ) / c1, for c1 = Δ = 1. The paper
+# leaves both constants open.
+REUSE_DISTANCE = 3
+
+# _INVERTIBLE[n] = Π_{i=1..n} (1 − 2⁻ⁱ). Later factors round to 1.
+_INVERTIBLE = [math.prod(1 - 2.0**-i for i in range(1, n + 1)) for n in range(60)]
+
+
+def rank_probability(files: int, blocks: int, rank: int) -> float:
+    """The chance that `blocks` uniform vectors have this rank: Eq. 20, before its limit."""
+    if not 0 <= rank <= min(files, blocks):
+        return 0.0
+
+    def product(*sizes: int) -> float:
+        return math.prod(_INVERTIBLE[min(size, len(_INVERTIBLE) - 1)] for size in sizes)
+
+    spare, missing = blocks - rank, files - rank
+    return math.ldexp(product(blocks, files) / product(spare, missing, rank), -spare * missing)
+
+
+def coded_hit_all(files: int, blocks: int) -> float:
+    """The chance that `blocks` coded blocks decode every file: Eq. 21, before its limit."""
+    return rank_probability(files, blocks, files)
+
+
+def coded_hit_one(files: int, blocks: int) -> float:
+    """The chance that `blocks` coded blocks build one given combination, such as a file."""
+    top = min(files, blocks)
+    # A rank that is s short of the greatest has a chance of about 2^(−s²).
+    return math.fsum(
+        rank_probability(files, blocks, rank) * ((2**rank - 1) / (2**files - 1))
+        for rank in range(max(0, top - 12), top + 1)
+    )
+
+
+def coded_caches_for_one(files: int, cache: int) -> float:
+    """The mean number of coded caches that build one given combination."""
+    return _mean_caches(lambda caches: coded_hit_one(files, caches * cache))
+
+
+def coded_caches_for_all(files: int, cache: int) -> float:
+    """The mean number of coded caches that decode every file.
+
+    Corollary 1 gives (m + 1.6067) / M, which counts a share of the last cache. We count all of it.
+    """
+    return _mean_caches(lambda caches: coded_hit_all(files, caches * cache))
+
+
+def _mean_caches(enough: Callable[[int], float]) -> float:
+    mean, caches = 0.0, 0
+    while (miss := 1 - enough(caches)) > 1e-13:
+        mean, caches = mean + miss, caches + 1
+    return mean
+
+
+def uncoded_hit_all(files: int, cache: int, caches: int) -> float:
+    """The chance that `caches` caches of distinct plain files hold every file (Eq. 19).
+
+    The terms alternate and reach 2^m, so floats would cancel to noise: we carry every digit.
+    """
+    cache = min(cache, files)
+    if caches * cache < files:
+        return 0.0
+    with decimal.localcontext(prec=files // 3 + 40):
+        total, ways, avoids = decimal.Decimal(0), 1, decimal.Decimal(1)
+        for absent in range(files - cache + 1):
+            total += (-1) ** absent * ways * avoids**caches
+            ways = ways * (files - absent) // (absent + 1)
+            avoids = avoids * (files - absent - cache) / (files - absent)
+    return max(0.0, float(total))
+
+
+def uncoded_caches_for_all(files: int, cache: int) -> float:
+    """The mean number of uncoded caches that hold every file, which Lemma 3 only bounds."""
+    cache = min(cache, files)
+    choices, scale = math.comb(files, cache), 1 << 80
+    total = sum(
+        (-1) ** (absent + 1)
+        * (
+            math.comb(files, absent)
+            * choices
+            * scale
+            // (choices - math.comb(files - absent, cache))
+        )
+        for absent in range(1, files + 1)
+    )
+    return total / scale
+
+
+def relays_per_request(files: int, cache: int, *, coded: bool) -> float:
+    """The mean number of relays on a reactive path, with 0 for a file that one's own cache gives.
+
+    A coded requester's cache only makes the key, so it does not shorten the path.
+    """
+    if coded:
+        return max(0.0, 1 - coded_hit_one(files, cache)) * coded_caches_for_one(files, cache)
+    return files / min(cache, files) - 1
+
+
+def throughput(hops: float, users: int, width: int, rate: float, payload: int) -> float:
+    """Files per second for each user under TDMA (λ of Eq. 7).
+
+    The square is `width` squarelets wide, links carry `rate` bits a second, and a file has
+    `payload` bytes. However small the square, one user may always send.
+    """
+    senders = max(1.0, (width / REUSE_DISTANCE) ** 2)
+    return senders * rate / (users * hops * 8 * payload) if hops else math.inf
+
+
+def scaling_law(users: int, files: float, cache: int, *, coded: bool, proactive: bool) -> float:
+    """The order of the throughput, with a constant of 1 (Theorems 2 to 4, and Section IV-A)."""
+    share = cache / files
+    if coded:
+        return share / math.log(users)
+    if proactive:
+        return math.sqrt(share)
+    return share / (math.log(users) * math.log(max(files, math.e)))
