@@ -1,0 +1,65 @@
+"""Addresses and names of nodes.
+
+An address is a role in the high bits and an index in the low ones, so a node can work out
+another's address without knowing the network. Roles are numbered from the core outwards.
+"""
+
+import re
+from typing import Final, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Ints = NDArray[np.int64]
+Floats = NDArray[np.float64]
+Bools = NDArray[np.bool_]
+Index = TypeVar("Index", int, Ints)
+
+INDEX_BITS: Final = 26
+PROVIDER: Final = 0 << INDEX_BITS
+BS: Final = 1 << INDEX_BITS
+CELL: Final = 2 << INDEX_BITS
+USER: Final = 3 << INDEX_BITS
+ROGUE: Final = 4 << INDEX_BITS  # an active adversary's node, which links treat as a user
+ALL_CELLS: Final = 5 << INDEX_BITS
+ALL_USERS: Final = 6 << INDEX_BITS
+
+ROLE_NAMES: Final = ("provider", "bs", "cell-", "user-", "rogue-", "cells", "users")
+_INDEX_MASK: Final = (1 << INDEX_BITS) - 1
+
+
+def cell(number: Index) -> Index:
+    """The address of a cell, or of an array of cells."""
+    return CELL + number
+
+
+def user(number: Index) -> Index:
+    """The address of a user, or of an array of users."""
+    return USER + number
+
+
+def role(address: Index) -> Index:
+    """The first address of the role: `PROVIDER`, `BS`, `CELL`, `USER`, `ROGUE` or a group."""
+    return address & ~_INDEX_MASK
+
+
+def index(address: Index) -> Index:
+    """The node's number within its role."""
+    return address & _INDEX_MASK
+
+
+def name(address: int) -> str:
+    """The name in traces and scenarios, such as `cell-3`."""
+    prefix = ROLE_NAMES[address >> INDEX_BITS]
+    return f"{prefix}{index(address)}" if prefix.endswith("-") else prefix
+
+
+def parse(text: str) -> int | None:
+    """The address that `text` names, or None if it is no node's or group's name."""
+    match = re.fullmatch(r"([a-z]+-)(0|[1-9][0-9]{0,7})|([a-z]+)", text)
+    if match is None:
+        return None
+    prefix, number = match[1] or match[3], int(match[2] or 0)
+    if prefix not in ROLE_NAMES or number > _INDEX_MASK:
+        return None
+    return (ROLE_NAMES.index(prefix) << INDEX_BITS) + number

@@ -1,0 +1,275 @@
+"""The host: an event loop over some of the nodes.
+
+Events sort by time, then kind (frames, timers, fed events), then sender and the sender's own
+counter. Latency is positive, so events of one instant at different nodes cannot affect each other,
+and each node meets its events in the same order however the nodes are spread over hosts.
+"""
+
+import zlib
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from heapq import heappop, heappush
+from typing import Any, Final
+
+import numpy as np
+
+from edgeemu.engine.addresses import name
+from edgeemu.engine.errors import RunError
+from edgeemu.engine.links import LINK_CLASSES, NEVER, Network
+from edgeemu.engine.messages import CODECS, LINK_BITS, TYPE_NAMES, Ack, Notice
+from edgeemu.engine.node import Node, Timer
+from edgeemu.engine.radio import BROADCAST, BURST, FEED, TIMER, LinkRule, Radio
+from edgeemu.engine.record import COUNTER_BITS, Event, Record
+
+MAX_TIMERS_AT_ONCE: Final = 1_000_000
+_TIMER_ORDER, _FEED_ORDER = 1 << 62, 1 << 63
+
+Layout = Sequence[tuple[range, int]]
+"""Blocks of addresses in rising order, each with the number of the host that holds it."""
+Handler = tuple[Callable[[bytes], Any], Callable[[Any, Any], None]]
+
+
+class _Seat:
+    """A node with its handlers, by the code of the frames that they take."""
+
+    __slots__ = ("group", "many", "node", "one")
+
+    def __init__(self, node: Node) -> None:
+        self.node = node
+        self.one: dict[int, Handler] = {}
+        self.many: dict[int, Handler] = {}
+        self.group: dict[int, Handler] = {}
+        marked = {
+            key: method.handles
+            for cls in reversed(type(node).__mro__)
+            for key, method in vars(cls).items()
+            if hasattr(method, "handles")
+        }
+        for key, (kind, mode) in marked.items():
+            codec, method = CODECS[kind], getattr(node, key)
+            codes = [codec.code + 2 * link for link in range(len(LINK_CLASSES))]
+            getattr(self, mode).update(dict.fromkeys(codes, (codec.decode, method)))
+            if mode == "many":
+                self.one.update(dict.fromkeys(codes, (codec.decode, _singly(method))))
+            if mode == "one" and node.lossy and issubclass(kind, Notice):
+                self.one.update(dict.fromkeys(codes, (bytes, _acked(node, codec.decode, method))))
+
+
+def _singly(method: Callable[[Any, Any], None]) -> Callable[[int, Any], None]:
+    return lambda sender, message: method(np.array([sender]), [message])
+
+
+def _acked(
+    node: Node, decode: Callable[[bytes], Any], method: Callable[[int, Any], None]
+) -> Callable[[int, bytes], None]:
+    def handle(sender: int, payload: bytes) -> None:
+        node.send(sender, Ack(zlib.crc32(payload)))
+        method(sender, decode(payload))
+
+    return handle
+
+
+class Host:
+    """Runs the blocks of addresses that `layout` gives to host `index`."""
+
+    node: Node  # whose handler is running
+
+    def __init__(self, network: Network, layout: Layout, index: int = 0) -> None:
+        self.network, self.index = network, index
+        self.blocks = [block for block, home in layout if home == index]
+        self.now, self.step, self.request = 0, 0, -1
+        self.heap: list[Event] = []
+        self.outboxes: defaultdict[int, list[Event]] = defaultdict(list)
+        self.record = Record()
+        self.facts = self.record.facts
+        self.radio = Radio(self)
+        self._layout, self._starts = layout, [block.start for block, _ in layout]
+        self._seats: dict[range, _Seat] = {}
+        self._found: dict[int, _Seat] = {}
+        self._memories: defaultdict[range, dict[type, Any]] = defaultdict(dict)
+        self._comebacks: list[tuple[int, int]] = []
+        self._timers = 0
+        self._instant = (0, 0)  # the time of the last timer without delay, and how many it has had
+
+    def start(
+        self, stage: int, now: int, key: int, nodes: Mapping[range, Node], rule: LinkRule
+    ) -> None:
+        """Seats a stage's nodes. `key` is the root of their randomness."""
+        self.now = now
+        self.radio.reset(rule)
+        for comeback in self.network.start(stage, now):
+            heappush(self._comebacks, comeback)
+        for block, node in nodes.items():
+            node.address, node.members, node.lossy = block.start, block, self.network.lossy
+            node._host, node._key, node._memory = self, key, self._memories[block]
+            node._asking = {}
+            node.send = self.radio.send  # type: ignore[method-assign]  # one call less per frame
+        self._seats, self._found = {block: _Seat(node) for block, node in nodes.items()}, {}
+
+    def begin(self, step: int, phase: str, epoch: int, now: int) -> None:
+        """Starts a phase on every node. `step` counts the phases of the whole run."""
+        self._recover(now)
+        self.step, self.now, self.request = step, now, -1
+        self.record.mark(step)
+        for block, seat in self._seats.items():
+            self.node, seat.node.address = seat.node, block.start
+            try:
+                seat.node.begin(phase, epoch)
+            except Exception as error:
+                raise self._blame(f"at the start of {phase}", error) from error
+
+    def check_idle(self) -> None:
+        """Fails if a node waits for something that can no longer come."""
+        for seat in self._seats.values():
+            if (awaited := seat.node.waiting()) is not None:
+                raise RunError(
+                    f"{name(seat.node.address)} waits for {awaited} at {self.now / 1e9:.9f} s, "
+                    "with nothing in flight. Some handler owes it an answer."
+                )
+
+    def peek(self) -> int:
+        """The time of the next live event, or `NEVER`."""
+        heap = self.heap
+        while heap and heap[0][4] == TIMER and heap[0][5].action is None:
+            heappop(heap)
+        return heap[0][0] if heap else NEVER
+
+    def advance(self, until: int, room: int = NEVER) -> None:
+        """Runs the events before `until`. Stops early, between instants, once `room` is filled."""
+        while (due := self.peek()) < until and (len(self.record) < room or due == self.now):
+            self._recover(due)
+            stop = min(until, self._comebacks[0][0]) if self._comebacks else until
+            self._run(stop if len(self.record) < room else due + 1)
+
+    def _run(self, until: int) -> None:
+        heap, found = self.heap, self._found
+        try:
+            for _ in range(256):
+                if not heap or heap[0][0] >= until:
+                    return
+                event = heappop(heap)
+                now, order, address, _, code, payload, self.request = event
+                if code > 0:
+                    seat = found.get(address) or self._find(address)
+                    self.now = now
+                    self.node = node = seat.node
+                    node.address = address
+                    decode, handle = seat.one.get(code) or self._refuse(seat, code)
+                    handle(order >> COUNTER_BITS, decode(payload))
+                elif code == FEED:
+                    self.node, events, action, value = payload
+                    self.now, self.node.address = now, address
+                    action(value)
+                    self.feed(events, action)
+                elif code != TIMER or payload.action is not None:
+                    self.now = now
+                    self._dispatch(event)
+        except Exception as error:
+            raise self._blame(_describe(event), error, event[2]) from error
+
+    def _dispatch(self, event: Event) -> None:
+        _, order, address, _, code, payload, _ = event
+        if code == BROADCAST:
+            return self._hear(order >> COUNTER_BITS, address, *payload)
+        seat = self._found.get(address) or self._find(address)
+        self.node, seat.node.address = seat.node, address
+        if code == BURST:
+            code, senders, payloads = payload
+            if code not in seat.many:
+                raise RunError("what send_each sends needs a method marked @on_many")
+            decode, handle = seat.many[code]
+            handle(np.frombuffer(senders, np.int64), list(map(decode, payloads)))
+        else:
+            payload.action(*payload.arguments)
+
+    def _hear(self, sender: int, group: int, code: int, payload: bytes, lost: bytes) -> None:
+        missed, blocks = np.frombuffer(lost, np.int64), self.network.groups[group]
+        absent = set(missed.tolist())
+        for block, seat in self._seats.items():
+            if not any(block.start in each for each in blocks):
+                continue
+            self.node, seat.node.address = seat.node, block.start
+            if code in seat.group:
+                decode, handle = seat.group[code]
+                members = np.arange(block.start, block.stop)
+                handle(members[~np.isin(members, missed)] if absent else members, decode(payload))
+            elif code in seat.one:
+                decode, handle = seat.one[code]
+                for member in block:
+                    if member not in absent:
+                        seat.node.address = member
+                        handle(sender, decode(payload))
+
+    def _recover(self, now: int) -> None:
+        while self._comebacks and self._comebacks[0][0] <= now:
+            time, address = heappop(self._comebacks)
+            for block, seat in self._seats.items():
+                if address in block and not self.network.down(address, time):
+                    self.node, seat.node.address = seat.node, address
+                    seat.node.restart()
+
+    def set_timer(self, delay: int, timer: Timer) -> Timer:
+        """Schedules a timer for the current member."""
+        if delay <= 0:
+            count = self._instant[1] + 1 if self._instant[0] == self.now else 1
+            self._instant = self.now, count
+            if delay < 0 or count > MAX_TIMERS_AT_ONCE:
+                raise RunError("it loops at one instant: give its timer a positive delay")
+        self._timers += 1
+        due, order = self.now + int(delay), _TIMER_ORDER + self._timers
+        heappush(self.heap, (due, order, self.node.address, 0, TIMER, timer, self.request))
+        return timer
+
+    def feed(
+        self, events: Iterator[tuple[int, int, int, Any]], action: Callable[[Any], None]
+    ) -> None:
+        """Schedules the next of a stream of events, which then schedules the one after it."""
+        for time, member, request, value in events:
+            self._timers += 1
+            entry = self.node, events, action, value
+            heappush(self.heap, (time, _FEED_ORDER + self._timers, member, 0, FEED, entry, request))
+            return
+
+    def post(self, home: int, event: Event) -> None:
+        """Puts an event on its way to a host, which may be this one."""
+        if home == self.index:
+            heappush(self.heap, event)
+        else:
+            self.outboxes[home].append(event)
+
+    def home(self, address: int) -> int:
+        """The host that holds `address`, or -1 if there is no such node."""
+        block, home = self._layout[bisect_right(self._starts, address) - 1]
+        return home if address in block else -1
+
+    def homes(self, blocks: Iterable[range]) -> set[int]:
+        """The hosts that hold any part of `blocks`."""
+        return {home for each in blocks for block, home in self._layout if block.start in each}
+
+    def _find(self, address: int) -> _Seat:
+        seat = self._seats.get(self._layout[bisect_right(self._starts, address) - 1][0])
+        if seat is None:
+            raise RunError("this stage has no node at that address")
+        self._found[address] = seat
+        return seat
+
+    def _refuse(self, seat: _Seat, code: int) -> Handler:
+        known = sorted({TYPE_NAMES[each >> LINK_BITS] for each in seat.one} - {"Ack"})
+        raise RunError(
+            f"{type(seat.node).__name__} handles only {', '.join(known) or 'nothing'}: "
+            f"add a method marked @on({TYPE_NAMES.get(code >> LINK_BITS, '...')})"
+        )
+
+    def _blame(self, when: str, error: Exception, address: int | None = None) -> RunError:
+        who = name(self.node.address if address is None else address)
+        what = str(error) if isinstance(error, RunError) else f"{type(error).__name__}: {error}"
+        return RunError(f"{who} failed {when}, at {self.now / 1e9:.9f} s: {what}")
+
+
+def _describe(event: Event) -> str:
+    _, order, _, _, code, payload, _ = event
+    if code in (TIMER, FEED):
+        return "in a timer" if code == TIMER else "on a new request"
+    kind = TYPE_NAMES.get((code if code > 0 else payload[0]) >> LINK_BITS, "a message")
+    return f"on {kind} from {name(order >> COUNTER_BITS)}"

@@ -1,0 +1,141 @@
+"""Link classes, faults, and what becomes of a frame on its way.
+
+Links exist by rule, and a frame's fate is a pure function of its sender, its counter and the
+schedule of faults. So the sender's host settles it alone, at the moment of sending.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Final
+
+import numpy as np
+
+from edgeemu.engine.addresses import (
+    ALL_CELLS,
+    ALL_USERS,
+    BS,
+    CELL,
+    PROVIDER,
+    ROGUE,
+    USER,
+    Ints,
+    role,
+)
+from edgeemu.engine.chance import Dice, derive
+
+LINK_CLASSES: Final = ("core", "backhaul", "macro", "access", "d2d", "secure")
+NEVER: Final = 1 << 62
+
+_JOINS: Final = {
+    (PROVIDER, BS): "core",
+    (BS, CELL): "backhaul",
+    (BS, ALL_CELLS): "backhaul",
+    (BS, USER): "macro",
+    (BS, ALL_USERS): "macro",
+    (CELL, USER): "access",
+    (USER, USER): "d2d",
+}
+
+
+def link_class(one: int, other: int, secure: bool = False) -> str | None:
+    """The class of link that can join two addresses, if any."""
+    low, high = sorted(USER if role(end) == ROGUE else role(end) for end in (one, other))
+    found = _JOINS.get((low, high))
+    return "secure" if secure and found == "d2d" else found
+
+
+@dataclass(frozen=True, slots=True)
+class LinkClass:
+    """Times are in nanoseconds, and the rate in bits per second."""
+
+    latency: int
+    rate: float
+    jitter: int = 0
+    loss: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class Fault:
+    """A crash of `node`, or with `peer` a cut of the direction from `node` to `peer`."""
+
+    stage: int
+    at: int
+    until: int
+    node: int
+    peer: int | None = None
+
+
+class Network:
+    """The rules that all hosts of a run share."""
+
+    def __init__(
+        self,
+        seed: int,
+        classes: Mapping[str, LinkClass],
+        groups: Mapping[int, Sequence[range]],
+        faults: Sequence[Fault] = (),
+        bulk: int = 0,
+    ) -> None:
+        """`groups` gives each broadcast group's members, and `bulk` the bytes in a large frame."""
+        self.classes, self.groups = classes, groups
+        self.lossy = bool(faults) or any(each.loss for each in classes.values())
+        trips = sum(each.latency + each.jitter for each in classes.values())
+        sending = sum(8e9 * bulk / each.rate for kind, each in classes.items() if kind != "secure")
+        self.timeout = 2 * (trips + int(sending))
+        self._planned = faults
+        self._outages: dict[tuple[int, int | None], list[tuple[int, int]]] = {}
+        self._faulty = {fault.node for fault in faults}
+        self._jitter, self._loss = Dice(derive(seed, "jitter")), Dice(derive(seed, "loss"))
+
+    def start(self, stage: int, now: int) -> list[tuple[int, int]]:
+        """Puts a stage's faults on the clock. Returns when each crashed node comes back."""
+        comebacks = []
+        for fault in self._planned:
+            if fault.stage == stage:
+                span = now + fault.at, now + fault.until
+                self._outages.setdefault((fault.node, fault.peer), []).append(span)
+                if fault.peer is None and fault.until < NEVER:
+                    comebacks.append((span[1], fault.node))
+        return comebacks
+
+    def clean(self, link: LinkClass, sender: int, receiver: int) -> bool:
+        """Whether every frame between the two arrives, and on time."""
+        return not (link.jitter or link.loss or {sender, receiver} & self._faulty)
+
+    def down(self, node: int, now: int) -> bool:
+        """Whether the node has crashed."""
+        return self._out(node, None, now, now)
+
+    def jitter(self, link: LinkClass, order: int) -> int:
+        """The added delay, uniform up to the class's jitter."""
+        return int(link.jitter * self._jitter.uniform(order)) if link.jitter else 0
+
+    def lost(
+        self, link: LinkClass, order: int, sender: int, receiver: int, sent: int, due: int
+    ) -> bool:
+        """Whether one frame is lost."""
+        if link.loss and self._loss.uniform(order, receiver) < link.loss:
+            return True
+        return self._blocked(sender, receiver, sent, due)
+
+    def missed(
+        self, link: LinkClass, order: int, sender: int, group: int, sent: int, due: int
+    ) -> Ints:
+        """The members of a group who lose one broadcast."""
+        found = [np.empty(0, np.int64)]
+        ends = {end for pair in self._outages for end in pair if end is not None}
+        for block in self.groups[group]:
+            if link.loss:
+                members = np.arange(block.start, block.stop)
+                found.append(members[self._loss.uniforms(order, members) < link.loss])
+            hit = [end for end in ends if end in block and self._blocked(sender, end, sent, due)]
+            found.append(np.array(hit, np.int64))
+        return np.unique(np.concatenate(found))
+
+    def _blocked(self, sender: int, receiver: int, sent: int, due: int) -> bool:
+        return self.down(receiver, due) or self._out(sender, receiver, sent, due)
+
+    def _out(self, node: int, peer: int | None, first: int, last: int) -> bool:
+        return any(
+            at <= last and first < until for at, until in self._outages.get((node, peer), ())
+        )

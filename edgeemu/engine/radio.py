@@ -1,0 +1,208 @@
+"""The sending half of a host: queues, counters, and where each frame goes next."""
+
+from collections.abc import Callable, Sequence
+from heapq import heappush
+from typing import TYPE_CHECKING, Final
+
+import numpy as np
+
+from edgeemu.engine.addresses import ALL_CELLS, BS, Ints, name
+from edgeemu.engine.errors import RunError
+from edgeemu.engine.links import LINK_CLASSES, LinkClass, link_class
+from edgeemu.engine.messages import CODECS, Message
+from edgeemu.engine.record import COUNTER_BITS, Event
+
+if TYPE_CHECKING:
+    from edgeemu.engine.host import Host
+
+MAX_FRAME: Final = 256 << 20
+LARGE_FRAME: Final = 512  # bytes that weigh as much as one more frame in a host's buffer
+TIMER, BROADCAST, BURST, FEED = 0, -1, -2, -3  # codes of the events that are not one frame
+
+LinkRule = Callable[[str, int, int], bool]
+"""Whether a link of this class joins two addresses, given in rising order."""
+
+
+class _Link:
+    """One sender's queue towards one receiver."""
+
+    __slots__ = (
+        "box",
+        "clean",
+        "code",
+        "counts",
+        "free",
+        "latency",
+        "order",
+        "pace",
+        "slot",
+        "spec",
+    )
+
+    box: list[Event] | None  # another host's outbox, or None for a receiver on this one
+    clean: bool
+    code: int
+    counts: memoryview
+    free: int
+    latency: int
+    order: int
+    pace: float  # nanoseconds per byte
+    slot: int
+    spec: LinkClass
+
+
+class Radio:
+    """Turns messages into frames, records them, and schedules their arrival."""
+
+    def __init__(self, host: "Host") -> None:
+        self._host, self._network = host, host.network
+        self._heap, self._record, self._frames = host.heap, host.record, host.record.frames
+        self._counts: dict[range, Ints] = {}
+        self._links: tuple[dict[int, _Link], ...] = ({}, {})
+        self._bursts: list[
+            tuple[Ints, int, Ints]
+        ] = []  # senders, receiver, when each queue is free
+        self._rule: LinkRule = lambda kind, one, other: True
+
+    def reset(self, rule: LinkRule) -> None:
+        """Starts a stage, which has its own rule for which links exist. All queues are empty."""
+        self._rule, self._links, self._bursts = rule, ({}, {}), []
+
+    def send(self, receiver: int, message: Message) -> None:
+        """The hot path of every run."""
+        host = self._host
+        sender = host.node.address
+        codec = CODECS[type(message)]
+        payload = codec.encode(message)
+        link = self._links[codec.lane].get(sender << 30 | receiver)
+        if link is None:
+            link = self._open(sender, receiver, codec.lane)
+        now, size, clean = host.now, len(payload), link.clean
+        if not clean and self._network.down(sender, now):
+            return
+        if size > LARGE_FRAME:
+            self._weigh(size)
+        free = link.free
+        link.free = free = (free if free > now else now) + int(size * link.pace)
+        counts, slot = link.counts, link.slot
+        count = counts[slot]
+        counts[slot] = count + 1
+        order, due, code = link.order + count, free + link.latency, codec.code + link.code
+        if not clean:
+            due += self._network.jitter(link.spec, order)
+            if receiver >= ALL_CELLS:
+                return self._spread((due, order, receiver, now, code, payload, host.request), link)
+            if self._network.lost(link.spec, order, sender, receiver, now, due):
+                self._frames.append((due, order, receiver, now, code + 1, payload, host.request))
+                return
+        frame = (due, order, receiver, now, code, payload, host.request)
+        self._frames.append(frame)
+        if link.box is None:
+            heappush(self._heap, frame)
+        else:
+            link.box.append(frame)
+
+    def broadcast(self, group: int, message: Message) -> None:
+        """One frame in the trace, and one event on each host that holds a member."""
+        if self._host.node.address != BS or group not in self._network.groups:
+            raise RunError("only the base station broadcasts, to ALL_CELLS or ALL_USERS")
+        self.send(group, message)
+
+    def send_each(self, members: Ints, receiver: int, messages: Sequence[Message]) -> None:
+        """Sends by columns where the links are clean and idle, and frame by frame elsewhere."""
+        if len(members) != len(messages):
+            raise RunError(f"send_each got {len(members)} members and {len(messages)} messages")
+        if not len(members):
+            return
+        host, node = self._host, self._host.node
+        codec, spec, now = CODECS[type(messages[0])], self._network.classes["macro"], host.now
+        self._bursts = [burst for burst in self._bursts if burst[2].max() > now]
+        opened = [key for key in self._links[0] if key >> 30 in node.members]
+        if (
+            link_class(int(members[0]), receiver) != "macro"
+            or receiver != BS
+            or self._network.lossy
+            or spec.jitter
+            or any(self._links[0][key].free > now for key in opened)
+            or any(np.isin(members, burst[0]).any() for burst in self._bursts)
+        ):
+            current = node.address
+            for node.address, message in zip(members.tolist(), messages, strict=True):
+                self.send(receiver, message)
+            node.address = current
+            return
+        for key in opened:  # they are idle, and `_open` will find the state that this burst leaves
+            del self._links[0][key]
+        payloads = list(map(codec.encode, messages))
+        sizes = np.fromiter(map(len, payloads), np.int64, len(payloads))
+        free = now + (sizes * (8e9 / spec.rate)).astype(np.int64)
+        self._bursts.append((members, receiver, free))
+        counts, slots = self._counters(), members - node.members.start
+        order, due = (members << COUNTER_BITS) + counts[slots], free + spec.latency
+        counts[slots] += 1
+        code = codec.code + 2 * LINK_CLASSES.index("macro")
+        columns = {"received": due, "order": order, "length": sizes}
+        self._record.add_frames(
+            b"".join(payloads),
+            receiver=receiver,
+            sent=now,
+            code=code,
+            request=host.request,
+            **columns,
+        )
+        for time in np.unique(due).tolist():
+            rows = np.flatnonzero(due == time)
+            part = payloads if len(rows) == len(due) else [payloads[row] for row in rows]
+            burst = code, members[rows].tobytes(), part
+            event = time, int(order[rows[0]]), receiver, now, BURST, burst, host.request
+            host.post(host.home(receiver), event)
+
+    def backlog(self, receiver: int, message: Message) -> int:
+        """How long the current member's queue to `receiver` stays busy."""
+        link = self._links[CODECS[type(message)].lane][self._host.node.address << 30 | receiver]
+        return max(0, link.free - self._host.now)
+
+    def _spread(self, frame: Event, link: _Link) -> None:
+        due, order, group, sent, code, payload, request = frame
+        missed = self._network.missed(link.spec, order, BS, group, sent, due)
+        self._frames.append(frame)
+        if len(missed):
+            self._record.missed[order] = missed
+        event = due, order, group, sent, BROADCAST, (code, payload, missed.tobytes()), request
+        for home in self._host.homes(self._network.groups[group]):
+            self._host.post(home, event)
+
+    def _weigh(self, size: int) -> None:
+        if size > MAX_FRAME:
+            raise RunError(
+                f"a frame of {size:,} bytes is past the limit of {MAX_FRAME:,}: split it"
+            )
+        self._record.room += size // LARGE_FRAME
+
+    def _counters(self) -> Ints:
+        # Untouched pages of zeros take no memory, so users who never speak cost nothing.
+        members = self._host.node.members
+        if members not in self._counts:
+            self._counts[members] = np.zeros(len(members), np.int64)
+        return self._counts[members]
+
+    def _open(self, sender: int, receiver: int, lane: int) -> _Link:
+        host, group = self._host, receiver >= ALL_CELLS
+        if type(receiver) is not int or sender not in host.node.members:
+            raise RunError("an address is a plain int, and a node sends only from its own")
+        kind = link_class(sender, receiver, bool(lane))
+        home = host.index if group else host.home(receiver)
+        if kind is None or home < 0 or not self._rule(kind, *sorted((sender, receiver))):
+            raise RunError(f"no link joins {name(sender)} and {name(receiver)}")
+        link = self._links[lane][sender << 30 | receiver] = _Link()
+        link.spec = spec = self._network.classes[kind]
+        link.latency, link.pace, link.free = spec.latency, 8e9 / spec.rate, 0
+        link.clean = not group and self._network.clean(spec, sender, receiver)
+        link.code, link.order = 2 * LINK_CLASSES.index(kind), sender << COUNTER_BITS
+        link.counts, link.slot = self._counters().data, sender - host.node.members.start
+        link.box = None if home == host.index else host.outboxes[home]
+        for members, target, free in self._bursts:
+            at = int(np.searchsorted(members, sender))
+            if target == receiver and at < len(members) and members[at] == sender:
+                link.free = int(free[at])
+        return link

@@ -1,0 +1,78 @@
+"""Joins a few nodes in one process, for unit tests of their handlers."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from edgeemu.engine.addresses import ALL_CELLS, ALL_USERS, CELL, USER, Ints, role
+from edgeemu.engine.host import Host
+from edgeemu.engine.links import LINK_CLASSES, NEVER, LinkClass, Network
+from edgeemu.engine.messages import CODECS, Message
+from edgeemu.engine.node import MS, Node
+
+
+class Sent(NamedTuple):
+    """One frame, decoded."""
+
+    sender: int
+    receiver: int
+    message: Any
+
+
+class _StandIn(Node):
+    """Takes every frame, and answers none."""
+
+
+class Rig:
+    """Real nodes on a real wire, where every link exists and takes 1 ms.
+
+    A node given as None is a stand-in, which the test speaks for.
+    """
+
+    def __init__(self, nodes: Mapping[int, Node | None], seed: int = 0) -> None:
+        blocks = {range(a, a + 1): node or _StandIn() for a, node in sorted(nodes.items())}
+        groups = {
+            group: [block for block in blocks if role(block.start) == members]
+            for group, members in ((ALL_CELLS, CELL), (ALL_USERS, USER))
+        }
+        network = Network(seed, dict.fromkeys(LINK_CLASSES, LinkClass(MS, 1e9)), groups)
+        self._nodes = {block.start: node for block, node in blocks.items()}
+        self._host = Host(network, [(block, 0) for block in blocks])
+        self._host.start(0, 0, seed, blocks, lambda link, one, other: True)
+        self._epochs, self._sent = Counter[str](), list[Sent]()
+        for node in blocks.values():
+            self._watch(node)
+
+    def begin(self, phase: str) -> list[Sent]:
+        """Runs a phase until the nodes fall silent. Returns its frames."""
+        self._host.begin(self._host.step + 1, phase, self._epochs[phase], self._host.now)
+        self._epochs[phase] += 1
+        return self._settle()
+
+    def send(self, sender: int, receiver: int, message: Message) -> list[Sent]:
+        """Sends a message in a node's name, and returns the frames that follow from it."""
+        self._host.node = self._nodes[sender]
+        self._nodes[sender].send(receiver, message)
+        return self._settle()[1:]
+
+    def _settle(self) -> list[Sent]:
+        self._host.advance(NEVER)
+        sent, self._sent[:] = self._sent.copy(), []
+        return sent
+
+    def _watch(self, node: Node) -> None:
+        send, broadcast = node.send, node.broadcast
+
+        def watched(receiver: int, message: Message) -> None:
+            codec = CODECS[type(message)]
+            self._sent.append(Sent(node.address, receiver, codec.decode(codec.encode(message))))
+            if receiver >= ALL_CELLS:
+                broadcast(receiver, message)
+            elif not isinstance(self._nodes.get(receiver), _StandIn):
+                send(receiver, message)
+
+        def each(members: Ints, receiver: int, messages: Sequence[Message]) -> None:
+            for message in messages:  # a node here has one member
+                watched(receiver, message)
+
+        vars(node).update(send=watched, broadcast=watched, send_each=each)
