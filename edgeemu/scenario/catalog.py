@@ -1,0 +1,54 @@
+"""The files: their ids, popularity, sizes and bytes."""
+
+import hashlib
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from edgeemu.engine import Dice, Floats
+from edgeemu.engine.chance import derive
+
+_PRINTABLE = bytes(32 + byte % 95 for byte in range(256))
+
+
+@dataclass
+class Catalog:
+    """Files are numbered from 0 by falling popularity, and all carry `payload` bytes."""
+
+    popularity: Floats
+    sizes: Floats
+    """Nominal sizes, for stages that price or pack by size. They are 1 where none is given."""
+    payload: int
+    seed: int = field(repr=False)
+    text: bool = False
+    ids: list[str] | None = None
+    real: list[bytes] | None = field(default=None, repr=False)
+
+    @property
+    def files(self) -> int:
+        """How many files there are."""
+        return len(self.popularity)
+
+    def id(self, file: int) -> str:
+        """The id that the user's input gave a file, or else its number."""
+        return str(file) if self.ids is None else self.ids[file]
+
+    def content(self, file: int) -> bytes:
+        """A file's bytes. Numbers from `files` on are further files, for stages that add some."""
+        if self.real is not None and file < self.files:
+            # The marker shows where the real bytes end, and equal lengths give no file away.
+            return (self.real[file] + b"\x80").ljust(self.payload, b"\0")
+        data = Dice(derive(self.seed, "content")).bytes(self.payload, file)
+        return data.translate(_PRINTABLE) if self.text else data
+
+    @cached_property
+    def hashes(self) -> list[bytes]:
+        """The SHA-256 of each file, which users are configured with."""
+        return [hashlib.sha256(self.content(file)).digest() for file in range(self.files)]
+
+
+def zipf(files: int, exponent: float) -> Floats:
+    """Popularity in proportion to 1 / rank ** exponent."""
+    weights = np.arange(1.0, files + 1) ** -exponent
+    return weights / float(weights.sum())

@@ -1,0 +1,26 @@
+"""Limits on a scenario's size. Past one, the run is refused before any work is done."""
+
+from typing import Final
+
+from edgeemu.scenario.errors import InputError
+
+LIMITS: Final = {
+    "users": 50_000_000,
+    "cells": 100_000,
+    "files": 10_000_000,
+    "requests": 2_000_000_000,
+    "bytes in one file": 64 << 20,
+    "bytes in the catalog": 4 << 30,
+    "links between users and cells": 100_000_000,
+    "variables in one solver model": 2_000_000,
+    "bytes in a scenario file": 4 << 20,
+    "years of virtual time": 100,
+}
+
+
+def within(limit: str, amount: float, key: str, fix: str = "Use fewer.") -> None:
+    """Refuses an `amount` that is past the limit of that name. `key` is the setting to blame."""
+    if amount > LIMITS[limit]:
+        raise InputError(
+            f"{key}: {amount:,.0f} {limit} is past the limit of {LIMITS[limit]:,}. {fix}"
+        )

@@ -1,0 +1,100 @@
+"""A checked scenario, ready to run."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from edgeemu.engine import ALL_CELLS, ALL_USERS, BS, CELL, PROVIDER, ROGUE, USER, Dice
+from edgeemu.engine.chance import derive
+from edgeemu.engine.links import Fault, LinkClass, Network
+from edgeemu.scenario.catalog import Catalog
+from edgeemu.scenario.errors import InputError
+from edgeemu.scenario.limits import within
+from edgeemu.scenario.schema import AdversarySettings, ServingSettings, WorkloadSettings
+from edgeemu.scenario.settings import Settings
+from edgeemu.scenario.topology import Topology
+from edgeemu.scenario.workload import Requests, RequestTrace
+
+DEFAULT_REQUESTS, DEFAULT_RATE = 10_000, 1_000.0
+
+
+@dataclass(frozen=True)
+class Adversary:
+    """One `[adversary.NAME]` table, with every default filled in."""
+
+    name: str
+    stage: str
+    access: AdversarySettings
+    """What it taps and sees, and when."""
+    settings: Settings
+    """The attack's own keys."""
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Everything that decides a run."""
+
+    name: str
+    seed: int = field(repr=False)
+    stages: dict[str, Settings]
+    adversaries: dict[str, Adversary]
+    catalog: Catalog
+    topology: Topology
+    workload: WorkloadSettings
+    trace: RequestTrace | None
+    links: dict[str, LinkClass]
+    faults: list[Fault]
+    resolved: dict[str, Any] = field(repr=False)
+    """The scenario as TOML tables, with every default filled in."""
+
+    def requests(self, stage: str) -> Requests:
+        """The requests of a stage that serves files."""
+        first = 0
+        for name, settings in self.stages.items():
+            if name == stage:
+                assert isinstance(settings, ServingSettings)
+                return self._requests(name, settings, first)
+            if isinstance(settings, ServingSettings):
+                first += self._requests(name, settings, first).count
+        raise KeyError(stage)
+
+    def _requests(self, stage: str, own: ServingSettings, first: int) -> Requests:
+        workload, trace, topology = self.workload, self.trace, self.topology
+        key = f"{stage if own.requests else 'workload'}.requests"
+        available = DEFAULT_REQUESTS if trace is None else len(trace.files)
+        count = own.requests or workload.requests or available
+        within("requests", count, key)
+        if trace is not None and count > available:
+            raise InputError(f"{key}: the trace has only {available:,} requests. Ask for no more.")
+        if workload.warmup >= count:
+            raise InputError(f"workload.warmup: it leaves none of {count:,} requests. Lower it.")
+        users = own.users or topology.users
+        if users > topology.users:
+            raise InputError(f"{stage}.users: there are only {topology.users:,}. Ask for no more.")
+        if topology.share is not None and not topology.share[:users].any():
+            raise InputError(f"{stage}.users: the first {users} all have a share of 0. Take more.")
+        timed = trace is not None and trace.times is not None
+        requests = Requests(
+            first,
+            count,
+            workload.warmup,
+            own.rate or workload.rate or (None if timed else DEFAULT_RATE),
+            users,
+            topology.share,
+            self.catalog.popularity,
+            Dice(derive(self.seed, stage, "requests")),
+            trace,
+        )
+        years = min(requests.seconds / 31_557_600, 1e15)
+        within("years of virtual time", years * len(self.stages), "workload", "Raise its rate.")
+        return requests
+
+    def roles(self, rogues: int = 0) -> list[range]:
+        """The addresses of the provider, the base station, cells, users and rogue nodes."""
+        counts = {PROVIDER: 1, BS: 1, CELL: self.topology.cells, USER: self.topology.users}
+        return [range(first, first + count) for first, count in (counts | {ROGUE: rogues}).items()]
+
+    def network(self, rogues: int = 0) -> Network:
+        """The links and faults, for one host."""
+        _, _, cells, *users = self.roles(rogues)
+        groups = {ALL_CELLS: [cells], ALL_USERS: users}
+        return Network(self.seed, self.links, groups, self.faults, 2 * self.catalog.payload)

@@ -1,0 +1,82 @@
+"""Builds link classes and faults from a scenario's settings, and reads names of nodes and links."""
+
+from collections.abc import Sequence
+from typing import Any, Final
+
+from edgeemu.engine import BS, CELL, MS, PROVIDER, ROGUE, USER, index, name, role
+from edgeemu.engine.addresses import parse
+from edgeemu.engine.links import LINK_CLASSES, NEVER, Fault, LinkClass, link_class
+from edgeemu.scenario.errors import InputError, nearest
+from edgeemu.scenario.schema import FaultSettings, LinkSettings
+from edgeemu.scenario.settings import convert
+from edgeemu.scenario.topology import Topology
+
+_DEFAULTS: Final = {
+    "core": (20 * MS, 1e10),
+    "backhaul": (5 * MS, 1e9),
+    "macro": (5 * MS, 1e9),
+    "access": (1 * MS, 1e9),
+    "d2d": (1 * MS, 1e9),
+    "secure": (1 * MS, 1e6),
+}
+_LONGEST_DELAY: Final = 3_600_000 * MS
+
+
+def read_links(tables: dict[str, Any]) -> dict[str, LinkClass]:
+    """Every class of link, with its defaults."""
+    for kind in tables.keys() - _DEFAULTS.keys():
+        raise InputError(f"links.{kind}: unknown class of link. {nearest(kind, LINK_CLASSES)}")
+    links = {}
+    for kind, (latency, rate) in _DEFAULTS.items():
+        given = convert(tables.get(kind, {}), LinkSettings, f"links.{kind}")
+        if given.latency == 0:
+            raise InputError(f'links.{kind}.latency: it must be above 0. Try "1 us".')
+        if max(given.latency or 0, given.jitter) > _LONGEST_DELAY:
+            raise InputError(f"links.{kind}: latency and jitter are each at most 1 h. Lower them.")
+        links[kind] = LinkClass(
+            given.latency or latency, given.rate or rate, given.jitter, given.loss
+        )
+    return links
+
+
+def read_node(text: str, topology: Topology, key: str) -> int:
+    """The address of the node that a user names."""
+    counts = {PROVIDER: 1, BS: 1, CELL: topology.cells, USER: topology.users, ROGUE: NEVER}
+    address = parse(text.strip())
+    if address is None or index(address) >= counts.get(role(address), 0):
+        spans = [f"{name(r)} to {name(r + counts[r] - 1)}" for r in (CELL, USER) if counts[r]]
+        raise InputError(
+            f"{key}: no node is named {text!r}. There are provider, bs, {', '.join(spans)}."
+        )
+    return address
+
+
+def read_link(text: str, topology: Topology, key: str) -> list[tuple[int, int]]:
+    """The directions of `a:b` (both) or `a>b` (one), as senders and receivers."""
+    names = text.replace(">", ":").split(":")
+    if len(names) != 2:
+        raise InputError(f'{key}: {text!r} names no link. Write its two ends, as in "bs:cell-0".')
+    one, other = (read_node(each, topology, key) for each in names)
+    if link_class(one, other) is None or one == other:
+        raise InputError(
+            f"{key}: no link joins {name(one)} and {name(other)}. Name two neighbours."
+        )
+    return [(one, other)] if ">" in text else [(one, other), (other, one)]
+
+
+def read_fault(
+    given: FaultSettings, stages: Sequence[str], topology: Topology, key: str
+) -> list[Fault]:
+    """One `[[fault]]` entry, as a crash or as a cut for each direction."""
+    if (given.crash is None) == (given.cut is None):
+        raise InputError(f"{key}: give either crash (a node) or cut (a link).")
+    if given.stage is not None and given.stage not in stages:
+        raise InputError(f"{key}.stage: it is not among the stages. {nearest(given.stage, stages)}")
+    if given.until is not None and given.until <= given.at:
+        raise InputError(
+            f"{key}.until: it must be later than at. Both count from the stage's start."
+        )
+    when = stages.index(given.stage or stages[0]), given.at, given.until or NEVER
+    if given.crash is not None:
+        return [Fault(*when, read_node(given.crash, topology, f"{key}.crash"))]
+    return [Fault(*when, *ends) for ends in read_link(given.cut or "", topology, f"{key}.cut")]

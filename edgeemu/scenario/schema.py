@@ -1,0 +1,160 @@
+"""The tables that every scenario may have. Stages and attacks bring their own."""
+
+from typing import Literal
+
+from msgspec import field
+
+from edgeemu.scenario.settings import (
+    Amount,
+    Count,
+    Duration,
+    Length,
+    PositiveAmount,
+    PositiveCount,
+    Probability,
+    Rate,
+    Settings,
+    Size,
+)
+
+Position = str | PositiveCount
+Phase = Literal["setup", "placement", "delivery"]
+Sees = Literal["sizes", "headers", "payloads"]
+Direction = Literal["up", "down", "both"]
+
+
+class CatalogSettings(Settings, frozen=True):
+    """The files. They are numbered from 0 by falling popularity."""
+
+    files: PositiveCount | None = None
+    """How many files: 100, or all that the input lists. With an input, the most requested."""
+    zipf: Amount | None = None
+    """Exponent of a Zipf popularity. Without it, the input's counts, or else 0.8."""
+    source: str | None = field(default=None, name="from")
+    """A table with a row for each file."""
+    columns: dict[Literal["id", "count", "size"], Position] = {}
+    """Header names, or positions from 1, where the usual names do not apply."""
+    folder: str | None = None
+    """A folder whose real files are carried, each padded to the length of the longest."""
+    payload: Size = 256
+    """Bytes really carried for each file. A `folder` sets its own."""
+    content: Literal["random", "text"] = "random"
+    """Random bytes, or printable ASCII."""
+
+
+class Grid(Settings, frozen=True):
+    """Sites on a square grid, at half-cell offsets from the centre."""
+
+    spacing: Length
+    """Distance between neighbouring sites."""
+    radius: Length
+    """Sites lie within this distance of the centre."""
+
+
+class CellSettings(Settings, frozen=True):
+    """The small cells."""
+
+    count: Count | None = None
+    """How many cells, with no positions: 4 unless `grid` or `from` places them."""
+    grid: Grid | None = None
+    """`{ spacing = "60 m", radius = "600 m" }`: sites at half-cell offsets within the radius."""
+    source: str | None = field(default=None, name="from")
+    """A table of sites, with latitude and longitude in degrees."""
+    columns: dict[Literal["id", "lat", "lon"], Position] = {}
+    """Header names, or positions from 1, where the usual names do not apply."""
+    range: Length | list[Length] = 200.0
+    """How far a placed cell reaches: one value, or one for each cell."""
+    cache: Count | list[Count] | None = None
+    """Files that a cell holds: one value, or one for each cell. By default a tenth of them."""
+
+
+class UserSettings(Settings, frozen=True):
+    """The users. Unless placed or attached, user i attaches to cell i mod the number of cells."""
+
+    count: PositiveCount | None = None
+    """How many users: by default as many as the input or `share` lists, or else 100."""
+    disc: Length | None = None
+    """Place them uniformly in a disc of this radius, around the cells' centre."""
+    square: Length | None = None
+    """Place them uniformly in a square of this side, around the cells' centre."""
+    source: str | None = field(default=None, name="from")
+    """A table of users, with latitude and longitude in degrees."""
+    columns: dict[Literal["id", "lat", "lon"], Position] = {}
+    """Header names, or positions from 1, where the usual names do not apply."""
+    cells: list[list[Count]] | None = None
+    """For each user, the cells that it reaches, its home first."""
+    share: list[Amount] | None = None
+    """Each user's share of the requests. They sum to 1, and are equal by default."""
+    cache: Count = 0
+    """Files that each user holds, in stages where users cache."""
+
+
+class WorkloadSettings(Settings, frozen=True):
+    """The requests."""
+
+    requests: PositiveCount | None = None
+    """How many requests: 10,000, or the whole trace. With a trace, its first ones."""
+    rate: PositiveAmount | None = None
+    """Poisson requests per second over the network: 1,000, or a trace's own times."""
+    source: str | None = field(default=None, name="from")
+    """A trace with a row for each request."""
+    columns: dict[Literal["time", "file", "user", "size"], Position] = {}
+    """Header names, or positions from 1, where the usual names do not apply."""
+    warmup: Count = 0
+    """This many first requests count in `requests`, `delivered` and `failed`, but in no mean."""
+
+
+class ServingSettings(Settings, frozen=True):
+    """Keys that every stage that serves files has."""
+
+    requests: PositiveCount | None = None
+    """This stage's own number of requests, in place of the workload's."""
+    rate: PositiveAmount | None = None
+    """This stage's own rate of requests, in place of the workload's."""
+    users: PositiveCount | None = None
+    """Only the first this many users take part."""
+
+
+class LinkSettings(Settings, frozen=True):
+    """One class of link."""
+
+    latency: Duration | None = None
+    """Above 0. By default 20 ms on `core`, 5 ms on `backhaul` and `macro`, and 1 ms elsewhere."""
+    rate: Rate | None = None
+    """By default 10 Gbit/s on `core`, 1 Mbit/s on `secure`, and 1 Gbit/s elsewhere."""
+    jitter: Duration = 0
+    """Each frame is delayed by up to this much more, uniformly."""
+    loss: Probability = 0.0
+    """The chance that a frame is lost."""
+
+
+class FaultSettings(Settings, frozen=True):
+    """A crash or a cut."""
+
+    crash: str | None = None
+    """A node, such as `cell-3`. It hears and sends nothing, and comes back without its cache."""
+    cut: str | None = None
+    """A link: `bs:cell-3` both ways, or `bs>cell-3` one way."""
+    at: Duration = 0
+    """When it starts, counted from the start of its stage."""
+    until: Duration | None = None
+    """When it ends, counted likewise. By default never."""
+    stage: str | None = None
+    """The stage whose start the times count from. By default the first."""
+
+
+class AdversarySettings(Settings, frozen=True):
+    """Keys that every adversary has. Their defaults are the attack's."""
+
+    attack: str = ""
+    """The attack to run."""
+    stage: str | None = None
+    """The stage to attack. Needed only where several offer the attack."""
+    taps: list[str] = []
+    """Link classes, or single links such as `bs:cell-3`."""
+    sees: Sees = "sizes"
+    """`sizes`: time, direction and length. `headers`: endpoints and type too. `payloads`: all."""
+    phases: list[Phase] = []
+    """The phases in which it listens."""
+    direction: Direction = "both"
+    """`up` is towards the provider. Frames between users are seen either way."""

@@ -1,0 +1,58 @@
+"""Cells and users: where they stand, what they hold, and who reaches whom."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from edgeemu.engine import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Topology:
+    """Cells and users are numbered from 0, and positions are metres east and north."""
+
+    cells: int
+    users: int
+    cache: Ints
+    """Files that each cell holds."""
+    user_cache: int = 0
+    share: Floats | None = None
+    """Each user's share of the requests, or None for equal shares."""
+    reaches: tuple[Ints, Ints] | None = None
+    """Each user's cells, home first, as row starts and entries. None: cell i mod count."""
+    cell_positions: Floats | None = None
+    cell_range: Floats | None = None
+    user_positions: Floats | None = None
+    cell_ids: list[str] | None = None
+    user_ids: list[str] | None = None
+
+    def reach(self, user: int) -> list[int]:
+        """The cells that a user reaches, nearest first."""
+        if self.reaches is None:
+            return [user % self.cells] if self.cells else []
+        starts, cells = self.reaches
+        reached: list[int] = cells[starts[user] : starts[user + 1]].tolist()
+        return reached
+
+    def coverage(self, users: Ints) -> Ints:
+        """How many cells each of these users reaches."""
+        if self.reaches is None:
+            return np.full(len(users), min(self.cells, 1))
+        return self.reaches[0][users + 1] - self.reaches[0][users]
+
+    def home(self, users: Ints) -> Ints:
+        """Each of these users' home cell, or -1 for one who reaches none."""
+        if self.reaches is None:
+            return users % self.cells if self.cells else np.full(len(users), -1)
+        starts, cells = self.reaches
+        homes, covered = np.full(len(users), -1), self.coverage(users) > 0
+        homes[covered] = cells[starts[users[covered]]]
+        return homes
+
+    def cell_id(self, cell: int) -> str:
+        """The id that the user's input gave a cell, or else its number."""
+        return str(cell) if self.cell_ids is None else self.cell_ids[cell]
+
+    def user_id(self, user: int) -> str:
+        """The id that the user's input gave a user, or else its number."""
+        return str(user) if self.user_ids is None else self.user_ids[user]

@@ -1,0 +1,110 @@
+"""Who asks for what, and when.
+
+A request is a pure function of its number, so every host of users works out the same stream and
+keeps its own part of it.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from edgeemu.engine import Dice, Floats, Ints
+from edgeemu.engine.chance import pick
+
+_BLOCK = 1 << 14
+
+
+@dataclass(frozen=True)
+class RequestTrace:
+    """A user's own requests, in order of time."""
+
+    files: Ints
+    times: Ints | None
+    users: Ints | None
+
+
+@dataclass(frozen=True)
+class Requests:
+    """One stage's requests. They are numbered from `first`, so numbers are unique in a run."""
+
+    first: int
+    count: int
+    warmup: int
+    rate: float | None
+    """Poisson requests per second, or None to keep the times of the trace."""
+    users: int
+    """The first this many users take part."""
+    share: Floats | None
+    popularity: Floats
+    dice: Dice = field(repr=False)
+    trace: RequestTrace | None = None
+    demand: tuple[Ints, Ints, Floats] | None = None
+    """Users, files and weights of the pairs to draw from, in place of shares and popularity."""
+
+    def shares(self) -> Floats:
+        """Each user's expected share of these requests."""
+        if self.trace is not None and self.trace.users is not None:
+            weights = np.bincount(self.trace.users[: self.count] % self.users, None, self.users)
+        elif self.demand is not None:
+            weights = np.bincount(self.demand[0], self.demand[2], self.users)
+        elif self.share is not None:
+            return self.share[: self.users] / float(self.share[: self.users].sum())
+        else:
+            weights = np.ones(self.users, np.int64)
+        return weights / float(weights.sum())
+
+    @property
+    def seconds(self) -> float:
+        """How long all the requests are expected to take."""
+        if self.rate is not None:
+            return self.count / self.rate
+        assert self.trace is not None and self.trace.times is not None
+        return (int(self.trace.times[self.count - 1]) - int(self.trace.times[0])) / 1e9
+
+    def blocks(self, start: int, stop: int) -> Iterator[tuple[Ints, Ints, Ints, Ints]]:
+        """Numbers, times, users and files of requests `start` to `stop`, counted from 0.
+
+        Times count from the request before `start`. No two are equal, so ties keep their order.
+        """
+        clock = 0
+        while start < stop:
+            block, low = divmod(start, _BLOCK)
+            high = min(_BLOCK, low + stop - start)
+            gaps, users, files = (column[low:high] for column in self._block(block))
+            times = clock + np.cumsum(gaps)
+            yield np.arange(start, start + high - low) + self.first, times, users, files
+            clock, start = int(times[-1]), start + high - low
+
+    @cached_property
+    def _latest(self) -> dict[int, tuple[Ints, Ints, Ints]]:
+        return {}  # short epochs take many slices from one block
+
+    def _block(self, block: int) -> tuple[Ints, Ints, Ints]:
+        if block not in self._latest:
+            numbers = np.arange(block * _BLOCK, min(self.count, (block + 1) * _BLOCK))
+            self._latest.clear()
+            self._latest[block] = (np.maximum(self._gaps(numbers), 1), *self._draw(numbers))
+        return self._latest[block]
+
+    def _gaps(self, numbers: Ints) -> Ints:
+        if self.rate is not None:
+            return (np.log1p(-self.dice.uniforms(0, numbers)) * (-1e9 / self.rate)).astype(np.int64)
+        assert self.trace is not None and self.trace.times is not None
+        return self.trace.times[numbers] - self.trace.times[np.maximum(numbers - 1, 0)]
+
+    def _draw(self, numbers: Ints) -> tuple[Ints, Ints]:
+        who, what = self.dice.uniforms(1, numbers), self.dice.uniforms(2, numbers)
+        if self.demand is not None and self.trace is None:
+            pairs = pick(np.cumsum(self.demand[2]), who)
+            return self.demand[0][pairs], self.demand[1][pairs]
+        if self.trace is not None and self.trace.users is not None:
+            users = self.trace.users[numbers] % self.users
+        elif self.share is not None:
+            users = pick(np.cumsum(self.share[: self.users]), who)
+        else:
+            users = (who * self.users).astype(np.int64)
+        if self.trace is not None:
+            return users, self.trace.files[numbers]
+        return users, pick(np.cumsum(self.popularity), what)
