@@ -1,0 +1,120 @@
+"""Measured figures with their intervals, and the pictures that a stage draws of itself."""
+
+from dataclasses import dataclass, field
+from typing import Any, Final, Literal
+
+import msgspec
+import numpy as np
+import scipy
+from numpy.typing import ArrayLike
+
+from edgeemu.engine import Floats, Ints
+
+CONFIDENCE: Final = 0.999
+_TAIL: Final = (1 - CONFIDENCE) / 2
+
+
+class Metric(msgspec.Struct, frozen=True):
+    """`measured` comes from traffic and ground truth, and `predicted` from the mathematics."""
+
+    measured: float | None = None
+    low: float | None = None
+    high: float | None = None
+    predicted: float | None = None
+
+
+class Series(msgspec.Struct, frozen=True):
+    """One line, or one set of points or bars, with intervals where `low` and `high` are given."""
+
+    label: str
+    x: list[float]
+    y: list[float]
+    style: Literal["line", "points", "bars", "steps"] = "line"
+    low: list[float] | None = None
+    high: list[float] | None = None
+
+
+class Picture(msgspec.Struct, frozen=True):
+    """A plot, as data."""
+
+    title: str
+    x: str
+    y: str
+    series: list[Series]
+    log_x: bool = False
+    log_y: bool = False
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a stage measured. `details` holds plain JSON values or arrays."""
+
+    metrics: dict[str, Metric]
+    details: dict[str, Any] = field(default_factory=dict)
+    pictures: list[Picture] = field(default_factory=list)
+
+
+def clopper_pearson(successes: float, trials: float, tail: float = _TAIL) -> tuple[float, float]:
+    """The exact interval for a share, with `tail` outside it on each side."""
+    failures, quantile = trials - successes, scipy.special.betaincinv
+    low = quantile(successes, failures + 1, tail) if successes > 0 else 0.0
+    high = quantile(successes + 1, failures, 1 - tail) if failures > 0 else 1.0
+    return float(low), float(high)
+
+
+def student_margin(error: float, samples: int, tail: float = _TAIL) -> float:
+    """Half the width of Student's interval, for a standard error estimated from `samples`."""
+    return float(scipy.special.stdtrit(samples - 1, 1 - tail)) * error
+
+
+class Mean:
+    """A running mean with its 99.9% interval.
+
+    Values that depend on each other share a unit, such as an epoch, and the interval counts
+    units. Sums run strictly in order, so the result does not depend on the sizes of the calls.
+    """
+
+    def __init__(self, least: float = -np.inf, most: float = np.inf) -> None:
+        """The interval is cut to `least` and `most`, which the true mean cannot pass."""
+        self._bounds, self._binary = (least, most), True
+        self._loose = np.zeros(3)  # count, sum and sum of squares of values with no unit
+        self._units: Floats = np.zeros((2, 0))  # count and sum for each unit
+
+    def add(self, values: ArrayLike, units: Ints | None = None, count: ArrayLike = 1) -> None:
+        """Adds values, each to its unit (numbered from 0) or, with no `units`, as one of its own.
+
+        `count` is what each adds to the denominator: for a ratio, 0 for the numerator's terms.
+        """
+        given = np.atleast_1d(np.asarray(values, np.float64))
+        self._binary &= bool(np.equal(count, 1).all() and ((given == 0) | (given == 1)).all())
+        if units is None:
+            terms = np.stack([np.ones(len(given)), given, given**2], axis=1)
+            self._loose = np.cumsum(np.vstack([self._loose, terms]), axis=0)[-1]
+        elif len(given):
+            if (short := int(units.max()) + 1 - self._units.shape[1]) > 0:
+                self._units = np.pad(self._units, ((0, 0), (0, max(short, self._units.shape[1]))))
+            np.add.at(self._units[0], units, count)
+            np.add.at(self._units[1], units, given)
+
+    def metric(self, predicted: float | None = None, scale: float = 1, shift: float = 0) -> Metric:
+        """The mean, times `scale` plus `shift`. It has no interval with fewer than two units."""
+        loose, loose_sum, squares = self._loose.tolist()
+        counts, sums = self._units[:, self._units.any(axis=0)]
+        count, total, units = loose + counts.sum(), loose_sum + sums.sum(), int(loose) + len(counts)
+        if not count:
+            return Metric(predicted=predicted)
+        mean = float(total / count)
+        if units < 2:
+            return Metric(mean * scale + shift, predicted=predicted)
+        spread = (
+            squares - 2 * mean * loose_sum + loose * mean**2 + ((sums - mean * counts) ** 2).sum()
+        )
+        margin = student_margin(np.sqrt(max(spread, 0) * units / (units - 1)) / count, units)
+        low, high = mean - margin, mean + margin
+        if self._binary:  # never narrower than independent trials allow, as when all units agree
+            exact = clopper_pearson(total, count)
+            low, high = (min(low, exact[0]), max(high, exact[1])) if len(counts) else exact
+        low, high = sorted(
+            float(end) * scale + shift for end in np.clip([low, high], *self._bounds)
+        )
+        return Metric(mean * scale + shift, low, high, predicted)

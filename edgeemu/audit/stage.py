@@ -1,0 +1,143 @@
+"""The interface of a stage: its nodes, its timetable, and how it is measured."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Generic, Literal, TypeVar, get_args
+
+from edgeemu.audit.metrics import Outcome
+from edgeemu.audit.verdict import Claim
+from edgeemu.engine import Bools, Fact, Floats, Ints, Node, index
+from edgeemu.scenario.inputs import Inputs
+from edgeemu.scenario.model import Scenario
+from edgeemu.scenario.settings import Settings
+from edgeemu.trace.batch import Batch
+
+S = TypeVar("S", bound=Settings)
+
+
+def settings_class(cls: type, default: type[Settings] = Settings) -> type[Settings]:
+    """The `Settings` class in the brackets of a class's base, as in `Stage[MySettings]`."""
+    for ancestor in cls.__mro__:
+        for base in vars(ancestor).get("__orig_bases__", ()):
+            for argument in get_args(base):
+                if isinstance(argument, type) and issubclass(argument, Settings):
+                    return argument
+    return default
+
+
+class Meter:
+    """Measures a stage from its frames and ground truth, batch by batch."""
+
+    def feed(self, batch: Batch) -> None:
+        """Takes the next batch."""
+
+    def finish(self, published: Mapping[str, Any]) -> Outcome:
+        """The stage's metrics."""
+        return Outcome({})
+
+
+@dataclass(frozen=True)
+class Secret:
+    """What a stage hides: some whole-number fields of a fact."""
+
+    fact: type[Fact]
+    fields: tuple[str, ...]
+    """One or two. The first is below 2**31, and the second from -1 to 2**31."""
+    of: Literal["request", "node"] = "request"
+    """Whose secret a frame may betray: that of the request that caused it, or of its sender."""
+
+
+class Trials:
+    """A stage's releases under two neighbouring inputs, for the `epsilon` audit."""
+
+    epsilon: float
+    """The ε that the stage claims for one of these releases."""
+
+    def feed(self, batch: Batch) -> tuple[Bools, Floats]:
+        """For each independent release: which input it had, and a number read from its frame."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """A rough size, for `edgeemu check`, the progress bar and the choice of actors."""
+
+    frames: float
+    bytes: float
+    seconds: float = 0.0
+    """Virtual time during which frames flow."""
+    rounds: float = 0.0
+    """Steps that wait for each other, such as phases or turns."""
+    memory: float = 0.0
+    """Bytes that the nodes hold."""
+
+
+class Stage(Generic[S]):
+    """A scheme. Put its `Settings` class in the brackets; its first doc line is what `list` shows.
+
+    The object is copied to every host, where it builds the nodes. It hands each node only what
+    that node would be configured with.
+    """
+
+    name: ClassVar[str]
+    links: ClassVar[tuple[str, ...]] = ("core", "backhaul", "macro", "access")
+    """The classes of link that its nodes may use."""
+    secret: ClassVar[Secret | None] = None
+    default_settings: ClassVar[type[Settings]] = Settings
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario, self.catalog, self.topology = scenario, scenario.catalog, scenario.topology
+        self.settings: S = scenario.stages[self.name]  # type: ignore[assignment]
+
+    def check(self, inputs: Inputs) -> None:
+        """Reads the stage's own input files, and raises `InputError` if it cannot run."""
+
+    def follows(self, stage: str) -> bool:
+        """Whether the stage of that name runs before this one."""
+        names = list(self.scenario.stages)
+        return stage in names[: names.index(self.name)]
+
+    def phases(self) -> Iterable[str]:
+        """The public timetable. Each phase ends when no frame or live timer is left."""
+        return ("setup", "placement", "delivery")
+
+    def provider(self) -> Node | None:
+        """The content provider, or None if it takes no part."""
+        return None
+
+    def base_station(self) -> Node | None:
+        """The base station."""
+        return None
+
+    def cell(self, number: int) -> Node | None:
+        """One cell."""
+        return None
+
+    def users(self, numbers: range) -> Node | None:
+        """One population for a block of users."""
+        return None
+
+    def linked(self, link: str, one: int, other: int) -> bool:
+        """Whether a link of this class joins two addresses, which come in rising order."""
+        return link != "access" or index(one) in self.topology.reach(index(other))
+
+    def meter(self) -> Meter:
+        """A new meter."""
+        return Meter()
+
+    def units(self, owners: Ints) -> Ints | None:
+        """The independent unit, from 0, of each request or node. None: each is its own."""
+        return None
+
+    def claim(self, published: Mapping[str, Any], sees: str) -> Claim | None:
+        """What it promises of the `error` in guessing its secret, if anything."""
+        return None
+
+    def trials(self) -> Trials | None:
+        """New trials, if it claims differential privacy."""
+        return None
+
+    def forecast(self) -> Forecast:
+        """A rough size."""
+        nodes = self.topology.users + self.topology.cells
+        return Forecast(nodes, 100 * nodes)

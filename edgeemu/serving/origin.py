@@ -1,0 +1,93 @@
+"""The provider, and a base station that gets the files and their popularity from it."""
+
+import numpy as np
+
+from edgeemu.engine import PROVIDER, Floats, Ints, Message, Node, on
+from edgeemu.scenario.catalog import Catalog
+from edgeemu.serving.memory import Estimate, Unleased
+from edgeemu.serving.users import Reply, Request
+
+PAGE_BYTES = 1 << 18
+
+
+class Order(Message, frozen=True):
+    """Asks for `count` files, from number `first`."""
+
+    first: int
+    count: int
+
+
+class Shipment(Message, frozen=True):
+    """Files from number `first`, with the popularity that the provider believes them to have."""
+
+    first: int
+    popularity: list[float]
+    files: list[bytes]
+
+
+class Provider(Node):
+    """Owns the files. It goes by an earlier stage's estimate of their popularity, if it has one."""
+
+    def __init__(self, catalog: Catalog) -> None:
+        self.catalog = catalog
+
+    @property
+    def popularity(self) -> Floats:
+        """What it believes."""
+        estimate = self.recall(Estimate)
+        return self.catalog.popularity if estimate is None else estimate.popularity
+
+    @on(Order)
+    def ship(self, sender: int, order: Order) -> None:
+        numbers = range(order.first, order.first + order.count)
+        popularity = self.popularity[numbers.start : numbers.stop].tolist()
+        self.send(
+            sender, Shipment(order.first, popularity, list(map(self.catalog.content, numbers)))
+        )
+
+
+class Station(Node):
+    """Stocks all files as the stage starts, and serves users who turn to it over the macro link.
+
+    Its stock is no cache, and outlasts a crash. While the provider is silent it is not `stocked`,
+    and it orders again as each phase starts.
+    """
+
+    def __init__(self, files: int, payload: int) -> None:
+        self.files: list[bytes] = [b""] * files
+        self.popularity: Floats = np.zeros(files)
+        page = max(1, PAGE_BYTES // payload)
+        self._due = {first: min(page, files - first) for first in range(0, files, page)}
+
+    @property
+    def stocked(self) -> bool:
+        """Whether `files` and `popularity` are complete."""
+        return not self._due
+
+    def prepare(self) -> None:
+        """Called once, as soon as it is stocked."""
+
+    def usable(self, cache: Ints) -> Ints:
+        """The cells' cache sizes, with 0 for those that an earlier stage did not lease."""
+        barred = self.recall(Unleased)
+        return np.where(
+            np.isin(np.arange(len(cache)), list(barred.cells) if barred else []), 0, cache
+        )
+
+    def begin(self, phase: str, epoch: int) -> None:
+        for first, count in self._due.items():
+            self.ask(PROVIDER, Order(first, count), (Order, first))
+
+    @on(Shipment)
+    def stock(self, sender: int, shipment: Shipment) -> None:
+        self.answered((Order, shipment.first))
+        if count := self._due.pop(shipment.first, 0):
+            span = slice(shipment.first, shipment.first + count)
+            self.files[span], self.popularity[span] = shipment.files, shipment.popularity
+            if self.stocked:
+                self.prepare()
+
+    @on(Request)
+    def serve(self, sender: int, request: Request) -> None:
+        if data := self.files[request.file]:
+            self.send(sender, Reply(request.ticket, data))

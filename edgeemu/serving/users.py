@@ -1,0 +1,140 @@
+"""Users who request files, and check the bytes that they get."""
+
+from collections.abc import Iterator
+from hashlib import sha256
+from typing import TYPE_CHECKING, Any
+
+from edgeemu.engine import BS, CELL, USER, Fact, Message, Node, on
+
+if TYPE_CHECKING:
+    from edgeemu.serving.stage import ServingStage
+
+TRIES_PER_SERVER = 6
+
+
+class Request(Message, frozen=True):
+    """Asks for a whole file. The ticket is the user's address and its own count of requests."""
+
+    ticket: int
+    file: int
+
+
+class Reply(Message, frozen=True):
+    """A whole file."""
+
+    ticket: int
+    data: bytes
+
+
+class Requested(Fact, frozen=True):
+    """A user wants a file. `cell` is its home, or -1."""
+
+    file: int
+    cell: int
+
+
+class Finished(Fact, frozen=True):
+    """The request with this `number` ended, after `latency` nanoseconds."""
+
+    number: int
+    delivered: bool
+    latency: int
+
+
+def owner(ticket: int) -> int:
+    """The address of the user who made a ticket."""
+    return ticket >> 32
+
+
+class Users(Node):
+    """Makes the workload's requests. A subclass says how, and ends each with `accept` or `fail`."""
+
+    def __init__(self, stage: "ServingStage[Any]") -> None:
+        self.reach = stage.topology.reach
+        """The cells that a user reaches, by its number, nearest first."""
+        self.hashes = stage.catalog.hashes
+        self.pending: dict[int, tuple[int, int, int]] = {}
+        """By ticket: the file, when it was requested, and the request's number."""
+        self._requests, self._per_epoch = stage.requests, stage.per_epoch
+        self._home = stage.topology.home
+        self._counts: dict[int, int] = {}
+
+    def request(self, ticket: int, file: int, home: int) -> None:
+        """Starts to fetch a file for the current member, whose home cell is `home`, or -1."""
+        raise NotImplementedError
+
+    def accept(self, ticket: int, data: bytes) -> bool:
+        """Ends a pending request as delivered, if the bytes have the file's hash."""
+        entry = self.pending.get(ticket)
+        if entry is None or sha256(data).digest() != self.hashes[entry[0]]:
+            return False
+        del self.pending[ticket]
+        self.log(Finished(entry[2], True, self.now - entry[1]))
+        return True
+
+    def fail(self, ticket: int) -> None:
+        """Ends a request, if it is still pending, as failed."""
+        if entry := self.pending.pop(ticket, None):
+            self.log(Finished(entry[2], False, self.now - entry[1]))
+
+    def fetch_whole(self, ticket: int, servers: list[int]) -> None:
+        """Asks each server in turn for the whole file. If none answers, the request fails."""
+        if ticket not in self.pending:
+            return
+        if not servers:
+            return self.fail(ticket)
+        request = Request(ticket, self.pending[ticket][0])
+
+        def move_on() -> None:
+            self.fetch_whole(ticket, servers[1:])
+
+        self.ask(servers[0], request, ticket, move_on, tries=TRIES_PER_SERVER)
+
+    @on(Reply)
+    def receive(self, sender: int, reply: Reply) -> None:
+        if self.lossy:
+            self.answered(reply.ticket)
+        if not self.accept(reply.ticket, reply.data):
+            self.fail(reply.ticket)
+
+    def begin(self, phase: str, epoch: int) -> None:
+        if phase == "delivery":
+            start = epoch * self._per_epoch
+            stop = min(start + self._per_epoch, self._requests.count)
+            self.feed(self._arrivals(self.now, start, stop), self._issue)
+
+    def waiting(self) -> str | None:
+        for ticket, (file, _, _) in self.pending.items():
+            self.address = owner(ticket)
+            return f"file {file}"
+        return None
+
+    def _arrivals(
+        self, origin: int, start: int, stop: int
+    ) -> Iterator[tuple[int, int, int, tuple[int, int, int]]]:
+        for numbers, times, users, files in self._requests.blocks(start, stop):
+            mine = (users >= self.members.start - USER) & (users < self.members.stop - USER)
+            users, numbered = users[mine], numbers[mine].tolist()
+            values = zip(numbered, files[mine].tolist(), self._home(users).tolist(), strict=True)
+            when, who = (origin + times[mine]).tolist(), (USER + users).tolist()
+            yield from zip(when, who, numbered, values, strict=True)
+
+    def _issue(self, arrival: tuple[int, int, int]) -> None:
+        number, file, home = arrival
+        address = self.address
+        ticket = self._counts[address] = self._counts.get(address, address << 32) + 1
+        self.pending[ticket] = file, self.now, number
+        self.log(Requested(file, home))
+        self.request(ticket, file, home)
+
+
+class HomeUsers(Users):
+    """Send each `Request` to their home cell. If it is silent they try their other cells, then the
+    base station."""
+
+    def request(self, ticket: int, file: int, home: int) -> None:
+        if self.lossy:
+            cells = [CELL + each for each in self.reach(self.address - USER)]
+            self.fetch_whole(ticket, [*cells, BS])
+        else:
+            self.send(BS if home < 0 else CELL + home, Request(ticket, file))

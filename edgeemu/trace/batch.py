@@ -1,0 +1,148 @@
+"""A stretch of one stage's record, in the order that every way of running agrees on.
+
+Frames sort by phase, time sent, sender and the sender's counter; facts by phase, time and node.
+Where one batch ends and the next begins is arbitrary, and no result may depend on it.
+"""
+
+import builtins
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Final, TypeVar
+
+import numpy as np
+import pyarrow as pa
+
+from edgeemu.engine import Bools, Fact, Ints, Message
+from edgeemu.engine.links import LINK_CLASSES
+from edgeemu.engine.messages import CODECS, LINK_BITS, type_code
+from edgeemu.engine.record import COUNTER_BITS, Chunk, Columns, concatenate, fact_dtypes
+
+PHASES: Final = ("setup", "placement", "delivery")
+M = TypeVar("M", bound=Message)
+
+
+@dataclass(frozen=True)
+class Frames:
+    """Frames as columns. `phase`, `link` and `type` are numbers: test them with the methods."""
+
+    sent: Ints
+    received: Ints
+    phase: Ints
+    epoch: Ints
+    link: Ints
+    type: Ints
+    sender: Ints
+    receiver: Ints
+    length: Ints
+    payload: pa.Array
+    dropped: Bools
+    missed: dict[int, Ints]
+    """For each broadcast that some members lost, its row and their addresses."""
+    id: Ints
+    request: Ints
+    """The request that caused the frame, or -1."""
+    types: Mapping[int, str]
+
+    def __len__(self) -> int:
+        return len(self.sent)
+
+    def of(self, *kinds: builtins.type[Message]) -> Bools:
+        """Which frames are of these types."""
+        return of_type(self.type, kinds)
+
+    def on(self, link: str) -> Bools:
+        """Which frames are on this class of link."""
+        return np.equal(self.link, LINK_CLASSES.index(link))
+
+    def during(self, phase: str) -> Bools:
+        """Which frames were sent in a phase of this name."""
+        return np.equal(self.phase, PHASES.index(phase))
+
+    def decode(self, kind: builtins.type[M], rows: Bools | Ints) -> list[M]:
+        """The messages in these rows, which are all of one type."""
+        return decode_rows(self.payload, kind, rows)
+
+
+def of_type(codes: Ints, kinds: Sequence[type[Message]]) -> Bools:
+    """Which of the codes stand for one of these types."""
+    found = np.zeros(len(codes), bool)
+    for kind in kinds:
+        found |= codes == type_code(kind.__name__)
+    return found
+
+
+def decode_rows(payloads: pa.Array, kind: type[M], rows: Bools | Ints) -> list[M]:
+    """The messages in some rows of a column of payloads."""
+    chosen = payloads.take(np.flatnonzero(rows) if rows.dtype == bool else rows)
+    return list(map(CODECS[kind].decode, chosen.to_numpy(zero_copy_only=False)))
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Frames with the ground truth of the same stretch of time."""
+
+    stage: str
+    frames: Frames
+    truth: Mapping[str, Columns]
+    published: Mapping[str, Any]
+    """What the stage's nodes have published, at least up to the end of this batch."""
+
+    def facts(self, kind: type[Fact]) -> Columns:
+        """An array for each field of these facts, and for `time`, `node` and `request`."""
+        if kind.__name__ in self.truth:
+            return self.truth[kind.__name__]
+        return {key: np.empty(0, dtype) for key, dtype in fact_dtypes(kind).items()}
+
+
+def merge(
+    stage: str,
+    chunks: Sequence[Chunk],
+    steps: Mapping[int, tuple[str, int]],
+    published: Mapping[str, Any],
+) -> Batch:
+    """One batch from all hosts' records of the same stretch. `steps` gives phase and epoch."""
+    columns = concatenate([chunk.frames for chunk in chunks])
+    offsets = np.concatenate([[0], np.cumsum(columns["length"])])
+    data = b"".join(chunk.payloads for chunk in chunks)
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(data)]
+    payloads = pa.Array.from_buffers(pa.large_binary(), len(offsets) - 1, buffers)
+    rows = _sorting(columns["step"], columns["sent"], columns["order"])
+    columns = {key: column[rows] for key, column in columns.items()}
+    code, order, step = columns["code"], columns["order"], columns["step"] - min(steps)
+    phases = np.array([(PHASES.index(phase), epoch) for phase, epoch in steps.values()])
+    missed = {key: lost for chunk in chunks for key, lost in chunk.missed.items()}
+    frames = Frames(
+        sent=columns["sent"],
+        received=columns["received"],
+        phase=phases[:, 0][step],
+        epoch=phases[:, 1][step],
+        link=(code >> 1) & 7,
+        type=code >> LINK_BITS,
+        sender=order >> COUNTER_BITS,
+        receiver=columns["receiver"],
+        length=columns["length"],
+        payload=payloads.take(rows),
+        dropped=(code & 1).astype(bool),
+        missed={int(r): missed[order[r]] for r in np.flatnonzero(np.isin(order, list(missed)))},
+        id=order & ((1 << COUNTER_BITS) - 1),
+        request=columns["request"],
+        types={key: name for chunk in chunks for key, name in chunk.types.items()},
+    )
+    truth = {}
+    for kind in sorted({kind for chunk in chunks for kind in chunk.facts}):
+        table = concatenate([chunk.facts[kind] for chunk in chunks if kind in chunk.facts])
+        rows = _sorting(table["step"], table["time"], table["node"])
+        truth[kind] = {key: column[rows] for key, column in table.items()}
+    return Batch(stage, frames, truth, published)
+
+
+def _sorting(step: Ints, time: Ints, tie: Ints) -> Ints:
+    """A stable order by the three keys. Times are nearly sorted and seldom equal, which it uses."""
+    rows = np.argsort(time, kind="stable")
+    same = np.flatnonzero(np.diff(time[rows]) == 0)
+    if len(same):
+        tied = np.zeros(len(rows), bool)
+        tied[same] = tied[same + 1] = True
+        part = rows[tied]
+        rows[tied] = part[np.lexsort((tie[part], step[part], time[part]))]
+    return rows
