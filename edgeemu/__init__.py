@@ -1,3 +1,33 @@
-"""An emulator for privacy-preserving edge caching."""
+"""An emulator for privacy-preserving edge caching: what a scheme costs, and what it really leaks.
 
-__version__ = "0.1.0"
+The names here are the Python API. `edgeemu.extend` has those for writing a scheme of your own.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+from edgeemu.version import __version__
+
+if TYPE_CHECKING:
+    from edgeemu.engine.errors import RunError
+    from edgeemu.experiments.results import Run, open
+    from edgeemu.experiments.running import run
+    from edgeemu.scenario.errors import InputError
+
+__all__ = ["InputError", "Run", "RunError", "__version__", "open", "run"]
+
+# Imported on first use, so that `edgeemu --help` starts at once.
+_HOMES = {
+    "InputError": "scenario.errors",
+    "Run": "experiments.results",
+    "RunError": "engine.errors",
+    "open": "experiments.results",
+    "run": "experiments.running",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'edgeemu' has no attribute {name!r}")
+        return getattr(importlib.import_module(f"edgeemu.{_HOMES[name]}"), name)

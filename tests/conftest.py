@@ -1,3 +1,6 @@
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -14,3 +17,23 @@ def shared():
     if not (folder / "scenarios").is_dir():
         pytest.skip("the acceptance scenarios and real data are not beside the checkout")
     return folder
+
+
+@pytest.fixture(scope="session")
+def cli():
+    """Runs the real command line in a folder, and returns the finished process."""
+
+    def call(*arguments, cwd=None, status=0, env=None, timeout=300):
+        done = subprocess.run(
+            [sys.executable, "-m", "edgeemu", *map(str, arguments)],
+            capture_output=True,
+            text=True,
+            cwd=cwd,
+            env=os.environ | (env or {}),
+            timeout=timeout,
+        )
+        assert "Traceback" not in done.stderr
+        assert done.returncode == status, done.stderr
+        return done
+
+    return call

@@ -1,0 +1,5 @@
+"""`python -m edgeemu`."""
+
+from edgeemu.cli import main
+
+main()

@@ -1,0 +1,43 @@
+"""Arguments and flags that several commands share."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from edgeemu.scenario.errors import InputError
+
+Scenario = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A TOML file, or the name of a bundled topology.")
+]
+RunPath = Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.")]
+Changes = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="Change a key. The value is TOML, or a bare word."
+    ),
+]
+Plugins = Annotated[
+    list[Path] | None,
+    typer.Option("--plugin", metavar="FILE", help="A Python file of further stages and attacks."),
+]
+Address = Annotated[
+    str | None, typer.Option(metavar="HOST:PORT", help="Join this Ray cluster. Also RAY_ADDRESS.")
+]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of the summary.")]
+
+
+def split_pair(pair: str, flag: str) -> tuple[str, str]:
+    """The two sides of `KEY=VALUE`."""
+    key, equals, value = pair.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f"{flag} {pair}: write KEY=VALUE, as in {flag} cells.cache=5.")
+    return key.strip(), value
+
+
+def parse_changes(pairs: list[str] | None) -> dict[str, Any]:
+    """The values of all `--set` flags, by key."""
+    from edgeemu.scenario.source import parse_value
+
+    split = (split_pair(pair, "--set") for pair in pairs or [])
+    return {key: parse_value(value) for key, value in split}

@@ -1,0 +1,139 @@
+"""The registered stages and attacks: from entry points, and from files that the user names.
+
+Built-in schemes register as a third party's do. Nothing is imported until it is asked for.
+"""
+
+import ast
+import importlib.util
+import os
+import traceback
+from collections.abc import Sequence
+from functools import cache
+from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from edgeemu.runtime.plugins import Plugin
+from edgeemu.scenario.errors import InputError
+
+if TYPE_CHECKING:
+    from edgeemu.audit.attack import Attack
+    from edgeemu.audit.stage import Stage
+    from edgeemu.scenario.schema import AdversarySettings
+    from edgeemu.scenario.settings import Settings
+
+Paths = Sequence[str | os.PathLike[str]]
+
+
+@cache
+def installed(group: str) -> dict[str, EntryPoint]:
+    """The entry points of `edgeemu.GROUP`, by name."""
+    return {point.name: point for point in entry_points(group=f"edgeemu.{group}")}
+
+
+def load_entry(entry: EntryPoint | type) -> Any:
+    """What an entry point names."""
+    try:
+        return entry.load() if isinstance(entry, EntryPoint) else entry
+    except Exception as error:
+        raise InputError(f"cannot load {entry}: {error!r}. Reinstall its package.") from error
+
+
+def read_plugins(paths: Paths) -> list[Plugin]:
+    """The text of the user's Python files."""
+    plugins = []
+    for path in map(Path, paths):
+        try:
+            plugins.append(
+                Plugin(str(path.resolve()), importlib.util.decode_source(path.read_bytes()))
+            )
+        except (OSError, ValueError, SyntaxError) as error:
+            why = getattr(error, "strerror", None) or error
+            raise InputError(f"--plugin: cannot read {path}: {why}. Name a Python file.") from None
+    return plugins
+
+
+class Registry:
+    """An attack's key is `STAGE.NAME`, or `NAME` alone if it applies to any stage."""
+
+    def __init__(self, plugins: Sequence[Plugin] = ()) -> None:
+        self.plugins = plugins
+        self.stages: dict[str, EntryPoint | type] = dict(installed("stages"))
+        self.attacks: dict[str, EntryPoint | type] = dict(installed("attacks"))
+        for plugin in plugins:
+            self._add(plugin)
+
+    def _add(self, plugin: Plugin) -> None:
+        from edgeemu.audit.attack import Attack
+        from edgeemu.audit.stage import Stage
+
+        try:
+            module = plugin.install()
+        except Exception as error:
+            lines = [
+                f.lineno
+                for f in traceback.extract_tb(error.__traceback__)
+                if f.filename == plugin.path
+            ]
+            where = f"{plugin.path}, line {lines[-1]}" if lines else plugin.path
+            raise InputError(f"{where}: {type(error).__name__}: {error}") from error
+        own = [
+            v
+            for v in vars(module).values()
+            if isinstance(v, type) and v.__module__ == module.__name__
+        ]
+        named = [cls for cls in own if issubclass(cls, Stage | Attack) and "name" in vars(cls)]
+        if not named:
+            raise InputError(
+                f"{plugin.path} defines no Stage or Attack class with a `name`. Add one."
+            )
+        for cls in named:
+            if issubclass(cls, Stage):
+                self.stages[cls.name] = cls
+            elif issubclass(cls, Attack):
+                self.attacks[f"{cls.stage}.{cls.name}" if cls.stage else cls.name] = cls
+
+    def stage(self, name: str) -> "type[Stage[Any]]":
+        """A stage's class."""
+        stage: type[Stage[Any]] = load_entry(self.stages[name])
+        return stage
+
+    def attack(self, stage: str, name: str) -> "type[Attack[Any]]":
+        """An attack's class."""
+        entry = self.attacks.get(f"{stage}.{name}") or self.attacks[name]
+        attack: type[Attack[Any]] = load_entry(entry)
+        return attack
+
+    def stage_names(self) -> list[str]:
+        return sorted(self.stages)
+
+    def attack_names(self, stage: str) -> list[str]:
+        keys = (key.rpartition(".") for key in self.attacks)
+        return sorted({name for owner, _, name in keys if owner in ("", stage)})
+
+    def stage_settings(self, stage: str) -> "type[Settings]":
+        from edgeemu.audit.stage import settings_class
+
+        return settings_class(self.stage(stage), self.stage(stage).default_settings)
+
+    def attack_settings(
+        self, stage: str, attack: str
+    ) -> "tuple[AdversarySettings, type[Settings]]":
+        from edgeemu.audit.stage import settings_class
+
+        return self.attack(stage, attack).access, settings_class(self.attack(stage, attack))
+
+
+def summary(entry: EntryPoint | type) -> str:
+    """The first line of a class's docstring. For an entry point it reads, and does not import."""
+    if not isinstance(entry, EntryPoint):
+        return (entry.__doc__ or "").strip().partition("\n")[0]
+    try:
+        spec = importlib.util.find_spec(entry.module)
+        tree = ast.parse(Path((spec and spec.origin) or "").read_bytes())
+    except (ImportError, OSError, SyntaxError, ValueError):
+        return "(cannot be read: reinstall its package)"
+    classes = [
+        node for node in tree.body if isinstance(node, ast.ClassDef) and node.name == entry.attr
+    ]
+    return ((classes and ast.get_docstring(classes[0])) or "").partition("\n")[0]

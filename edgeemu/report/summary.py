@@ -1,0 +1,81 @@
+"""The summary that ends a run."""
+
+import math
+import shlex
+from collections.abc import Mapping
+from typing import Any
+
+from edgeemu.report.terminal import aligned, printable
+from edgeemu.trace.folder import RunFolder
+
+STRONGER = "sees or does more than the scheme's authors assumed"
+
+
+def number(value: object, digits: int = 4) -> str:
+    """A figure to `digits` significant digits, with whole counts in full."""
+    if not isinstance(value, int | float):
+        return "-" if value is None else str(value)
+    if isinstance(value, int) or abs(value) >= 10 ** (digits - 1):
+        return f"{value:,.0f}"
+    return f"{value:.{digits}g}"
+
+
+def measured(metric: Mapping[str, Any]) -> str:
+    """A measured figure with its interval, in as many digits as tell its ends apart."""
+    value, low, high = metric["measured"], metric["low"], metric["high"]
+    if not all(isinstance(each, int | float) for each in (value, low, high)):
+        return number(value)
+    digits = 3
+    if high > low and value:
+        digits = min(6, max(3, 1 + math.ceil(math.log10(abs(value) / (high - low)))))
+    return f"{number(value, digits)} [{number(low, digits)}, {number(high, digits)}]"
+
+
+def verdict_lines(attacks: Mapping[str, Any]) -> list[str]:
+    """A table with a row for each adversary."""
+    rows = [("adversary", "attack", "sees", "claim", "measured", "verdict")]
+    for name, attack in attacks.items():
+        claimed = (attack["claim"] or "").partition(" ")[0]
+        key = claimed or next(iter(attack["metrics"]))
+        shown = measured(attack["metrics"][key])
+        verdict = {"broken": "BROKEN", None: "-"}.get(attack["verdict"], attack["verdict"])
+        verdict += "" if attack["in_model"] or not claimed else " *"
+        claim, shown = attack["claim"] or "-", shown if claimed else f"{key} {shown}"
+        rows.append((name, attack["attack"], attack["sees"], claim, shown, verdict))
+    footnote = [f"* {STRONGER}"] if any(row[-1].endswith("*") for row in rows) else []
+    return aligned(rows) + footnote if attacks else []
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as `1 cell` or `2,000 cells`."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def summary(run: RunFolder) -> str:
+    """What was run, what it cost, and the verdicts."""
+    result = run.result
+    facts = [counted(result[f"{noun}s"], noun) for noun in ("cell", "user", "message")]
+    facts.append(counted(len(result["actors"]), "Ray actor") if result["actors"] else "inline")
+    facts.append(f"{sum(result['seconds'].values()):.1f} s")
+    lines, stages = [], result["stages"]
+    if len(stages) > 1:
+        lines.append(f"{printable(result['name'])}   {', '.join(facts)}")
+    for name, stage in stages.items():
+        lines.append(name if len(stages) > 1 else f"{name}   {', '.join(facts)}")
+        lines += aligned(_metric_rows(stage["metrics"]), "  ")
+    lines += verdict_lines(result["attacks"])
+    return "\n".join([*lines, printable(f"next: edgeemu report {shlex.quote(str(run.path))}")])
+
+
+def _metric_rows(metrics: Mapping[str, Any]) -> list[tuple[str, str, str]]:
+    rows = []
+    for key, metric in metrics.items():
+        shown, predicted = measured(metric), metric["predicted"]
+        if key in ("delivered", "failed") and "requests" in metrics:
+            continue
+        if key == "requests" and "failed" in metrics:
+            failed = metrics["failed"]["measured"]
+            shown += f", {failed:,} failed" if failed else ", all delivered"
+        shown += " s" if key == "latency" and metric["measured"] is not None else ""
+        rows.append((key, shown, "" if predicted is None else f"predicted {number(predicted)}"))
+    return rows

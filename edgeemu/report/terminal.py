@@ -1,0 +1,38 @@
+"""Plain text for a terminal. Users' text is printed as it is, with control characters spelt out."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+
+def printable(text: object) -> str:
+    """The text with no character that a terminal would act on, apart from line breaks."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in str(text))
+
+
+def say(text: object) -> None:
+    """Prints a note, warning or error to stderr."""
+    print(printable(text), file=sys.stderr)
+
+
+def aligned(rows: Iterable[Sequence[object]], indent: str = "") -> list[str]:
+    """Lines with the rows' entries in columns."""
+    cells = [[printable(each).replace("\n", "\\n") for each in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return [(indent + "   ".join(map(str.ljust, row, widths))).rstrip() for row in cells]
+
+
+@contextmanager
+def progress_bar(unit: str, total: float, wanted: bool) -> Iterator[Callable[[int], None]]:
+    """Yields a function to call with the count so far. It draws only on a terminal."""
+    if not (wanted and sys.stderr.isatty()):
+        yield lambda done: None
+        return
+    from rich import console, progress
+
+    columns = progress.BarColumn(), f"{{task.completed:,}} {unit}", progress.TimeElapsedColumn()
+    stderr = console.Console(stderr=True, markup=False, highlight=False, emoji=False)
+    with progress.Progress(*columns, console=stderr, transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(unit, total=total)
+        # The total may be an estimate, so the bar is never let fill.
+        yield lambda done: bar.update(task, completed=done, total=max(total, done * 1.02))

@@ -1,0 +1,104 @@
+"""What Ray's actors run: a host, the tap, or an adversary.
+
+These are plain classes. Each gets its work in a first call, so that a failure there is an ordinary
+error with a message, and not the death of an actor.
+"""
+
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import ray
+
+from edgeemu.engine import RunError
+from edgeemu.runtime.conductor import Delivery, LocalCrew, conduct
+from edgeemu.runtime.plan import Plan
+from edgeemu.runtime.plugins import Parcel
+from edgeemu.runtime.tap import Tap
+from edgeemu.runtime.worker import Cue, Status, Worker
+from edgeemu.trace.view import View
+
+LARGE_BUNDLE = 1 << 16
+"""Bytes from which a bundle of frames goes straight from host to host, by reference."""
+
+
+def _identity() -> dict[str, Any]:
+    host = ray.util.get_node_ip_address()  # type: ignore[no-untyped-call]
+    return {"pid": os.getpid(), "host": host}
+
+
+class HostActor:
+    """One host. When it is the only one it conducts itself, and needs no windows."""
+
+    def load(self, parcel: Parcel, plan: Plan, number: int) -> dict[str, Any]:
+        job = parcel.unwrap()
+        if plan.hosts == 1:
+            self._deliveries = conduct(job, plan, LocalCrew(job, plan))
+        else:
+            self._worker = Worker(job, plan.layout, number)
+        return _identity()
+
+    def advance(self, cue: Cue | None, until: int, *bundles: bytes) -> Status:
+        status = self._worker.advance(cue, until, bundles)
+        for host, (first, bundle) in status.mail.items():
+            if len(bundle) > LARGE_BUNDLE:
+                status.mail[host] = first, ray.put(bundle)
+        return status
+
+    def drain(self, ended: bool) -> Any:
+        return self._worker.drain(ended)
+
+    def play(self) -> Delivery | None:
+        delivery = next(self._deliveries, None)
+        return delivery and replace(delivery, chunks=list(map(ray.put, delivery.chunks)))
+
+
+class AdversaryActor:
+    """One attack, in a process that holds nothing else of the run."""
+
+    def load(self, parcel: Parcel) -> dict[str, Any]:
+        attack, brief = parcel.unwrap()
+        self._attack = attack(brief)
+        return _identity()
+
+    def observe(self, view: View) -> Any:
+        return self._attack.observe(view)
+
+    def finish(self) -> Any:
+        return self._attack.finish()
+
+
+class _RemoteWitness:
+    def __init__(self, actor: Any) -> None:
+        self._actor = actor
+
+    def observe(self, view: View) -> Callable[[], Any]:
+        return self._awaiting(self._actor.observe.remote(view))
+
+    def finish(self) -> Callable[[], Any]:
+        return self._awaiting(self._actor.finish.remote())
+
+    def _awaiting(self, reference: Any) -> Callable[[], Any]:
+        def answer() -> Any:
+            try:
+                return ray.get(reference)
+            except ray.exceptions.RayActorError:
+                raise RunError("its actor died. Was it killed, or out of memory?") from None
+
+        return answer
+
+
+class TapActor:
+    """The tap, on the driver's machine."""
+
+    def load(self, parcel: Parcel, folder: Path, adversaries: Sequence[Any]) -> dict[str, Any]:
+        self._tap = Tap(parcel.unwrap(), folder, list(map(_RemoteWitness, adversaries)))
+        return _identity()
+
+    def absorb(self, delivery: Delivery, *chunks: Any) -> int:
+        return self._tap.absorb(replace(delivery, chunks=chunks))
+
+    def finish(self) -> dict[str, Any]:
+        return self._tap.finish()

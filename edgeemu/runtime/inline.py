@@ -1,0 +1,30 @@
+"""Runs the hosts, the tap and the attacks in this process."""
+
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from edgeemu.audit.hearing import LocalWitness
+from edgeemu.runtime.conductor import LocalCrew, conduct
+from edgeemu.runtime.job import Job
+from edgeemu.runtime.plan import plan
+from edgeemu.runtime.tap import Tap
+
+Progress = Callable[[int], None]
+"""Told the number of frames so far."""
+
+
+def run_inline(
+    job: Job, folder: Path | None, progress: Progress | None = None, hosts: str | int = 1
+) -> dict[str, Any]:
+    """The run's results. More `hosts` exchange windows as actors would, and change nothing."""
+    started = time.monotonic()
+    layout = plan(job, hosts, memory=float("inf"))
+    tap = Tap(job, folder, [LocalWitness(case.attack, case.brief) for case in job.cases])
+    for delivery in conduct(job, layout, LocalCrew(job, layout)):
+        frames = tap.absorb(delivery)
+        if progress:
+            progress(frames)
+    result = tap.finish()
+    return {"actors": [], "seconds": {"emulation": time.monotonic() - started}, **result}

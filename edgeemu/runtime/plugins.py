@@ -1,0 +1,51 @@
+"""A user's own Python file of stages and attacks. It travels to other processes as source text."""
+
+import hashlib
+import linecache
+import pickle
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass
+from types import ModuleType
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Plugin:
+    """The text of one file that the command line named."""
+
+    path: str
+    source: str
+
+    def install(self) -> ModuleType:
+        """Runs the text, once, as a module that has the same name in every process."""
+        name = "edgeemu_plugin_" + hashlib.sha256(self.source.encode()).hexdigest()[:16]
+        if name not in sys.modules:
+            linecache.cache[self.path] = (0, None, self.source.splitlines(True), self.path)
+            module = sys.modules[name] = ModuleType(name)
+            module.__file__ = self.path
+            try:
+                exec(compile(self.source, self.path, "exec", dont_inherit=True), vars(module))
+            except BaseException:
+                del sys.modules[name]
+                raise
+        return sys.modules[name]
+
+
+@dataclass(frozen=True)
+class Parcel:
+    """A value for another process of the same run, with the plugins that define its classes."""
+
+    plugins: Sequence[Plugin]
+    pickled: bytes
+
+    @classmethod
+    def of(cls, value: object, plugins: Sequence[Plugin]) -> "Parcel":
+        """Wraps a value."""
+        return cls(plugins, pickle.dumps(value))
+
+    def unwrap(self) -> Any:
+        """The value."""
+        for plugin in self.plugins:
+            plugin.install()
+        return pickle.loads(self.pickled)
