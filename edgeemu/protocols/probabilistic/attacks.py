@@ -1,0 +1,188 @@
+"""Guessing the file and the cell behind each reply on the backhaul."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from edgeemu.audit.attack import Access, Attack, Brief
+from edgeemu.audit.guessing import Guesses, GuessScorer
+from edgeemu.audit.verdict import Finding
+from edgeemu.engine import CELL, Floats, Ints, role
+from edgeemu.protocols.probabilistic.messages import Chunks, chunk_bytes
+from edgeemu.protocols.probabilistic.metrics import EMPTY_REPLY
+from edgeemu.protocols.probabilistic.placements import Policy, with_dummies
+from edgeemu.protocols.probabilistic.policies import published_policy
+from edgeemu.scenario.settings import Settings
+from edgeemu.trace.view import DOWN, View
+
+PAPER = Access(taps=["backhaul"], sees="sizes", phases=["delivery"], direction="down")
+SAMPLES = 4000
+
+
+class MapScorer(GuessScorer):
+    """Eq. 12 predicts the error of an adversary that taps the whole backhaul."""
+
+    def predicted(self, published: Mapping[str, Any]) -> float | None:
+        if "policy" not in published or "backhaul" not in self.access.taps:
+            return None
+        policy = published_policy(published["policy"])
+        error = policy.error(
+            self.stage.catalog.popularity[policy.ranking], self.access.sees != "sizes"
+        )
+        return 0.0 if self.access.sees == "payloads" else error
+
+    def finish(self, published: Mapping[str, Any]) -> Finding:
+        repair = {
+            "sizes": "Use jpc, dpc or spc, and lower redraw_every.",
+            "headers": 'Set against = "cell-aware", and lower redraw_every.',
+            "payloads": "Encrypt the backhaul, as the scheme assumes.",
+        }
+        return replace(super().finish(published), repair=repair[self.access.sees])
+
+
+class PlacementScorer(MapScorer):
+    """No closed form predicts what an epoch teaches."""
+
+    def predicted(self, published: Mapping[str, Any]) -> float | None:
+        return None
+
+
+class Map(Attack[Settings]):
+    """Guesses the file and cell behind each reply from its length alone, by the MAP rule."""
+
+    name, stage, scorer = "map", "probabilistic", MapScorer
+    access = PAPER
+    model: ClassVar[Access | None] = Access(
+        taps=["backhaul"], sees="sizes", phases=["setup", "delivery"]
+    )
+
+    def observe(self, view: View) -> Guesses | None:
+        if "policy" not in view.published:
+            return None
+        self.published = view.published["policy"]
+        count, rest = np.divmod(view.length - EMPTY_REPLY, self.chunk)
+        replies = view.during("delivery") & (view.direction == DOWN) & (rest == 0)
+        replies &= (count >= 0) & (count <= self.policy.chunks)
+        cells = np.full(len(view), -1)
+        if view.sees("headers"):
+            replies &= view.of(Chunks) & (role(view.receiver) == CELL)
+            cells = view.receiver - CELL
+        rows = np.flatnonzero(replies)
+        if view.sees("payloads"):
+            files = [reply.file for reply in view.decode(Chunks, rows)]
+            return Guesses(view.first + rows, {"file": files, "cell": cells[rows]})
+        return self.take(np.stack([view.first + rows, view.epoch[rows], cells[rows], count[rows]]))
+
+    def take(self, replies: Ints) -> Guesses | None:
+        """Takes a column for each reply: its place in the view, epoch, cell or -1, and chunks."""
+        frames, _, cells, counts = replies
+        return self.answer(frames, cells, counts, *self.blind)
+
+    def answer(self, frames: Ints, cells: Ints, counts: Ints, ranks: Ints, odds: Floats) -> Guesses:
+        """The guesses, given the best file and its odds for each cell and length of reply."""
+        cells = np.where(cells < 0, (self.shares[:, None] * odds).argmax(axis=0)[counts], cells)
+        return Guesses(frames, {"file": self.ranking[ranks[cells, counts]], "cell": cells})
+
+    @cached_property
+    def policy(self) -> Policy:
+        return published_policy(self.published)
+
+    @cached_property
+    def chunk(self) -> int:
+        return chunk_bytes(self.brief.payload, self.policy.chunks)
+
+    @cached_property
+    def ranking(self) -> Ints:
+        return np.array(self.policy.ranking)
+
+    @cached_property
+    def shares(self) -> Floats:
+        """The cells' shares, among those whose links it taps."""
+        taps, shares = self.brief.access.taps, np.array(self.policy.shares)
+        ends = {end.strip() for tap in taps for end in tap.replace(">", ":").split(":")}
+        tapped = ["backhaul" in taps or f"cell-{number}" in ends for number in range(len(shares))]
+        return np.where(tapped, shares, 0)
+
+    @cached_property
+    def joint(self) -> Floats:
+        """For each kind of cell, the chance of each file with each length of reply."""
+        return np.asarray(self.policy.replies() * np.array(self.policy.popularity)[:, None])
+
+    @cached_property
+    def blind(self) -> tuple[Ints, Floats]:
+        """For each cell and length of reply, the likeliest file's rank and its odds (eq. 4)."""
+        kinds = self.policy.kinds
+        return self.joint.round(12).argmax(axis=1)[kinds], self.joint.max(axis=1)[kinds]
+
+
+class Placement(Map):
+    """Infers each cell's placement from a whole epoch's hits and misses, and then guesses.
+
+    It weighs a sample of placements from the published policy by how well each explains the
+    epoch. Where it cannot see cells, it takes each in turn, with the others at their mean.
+    """
+
+    name, scorer, model = "placement", PlacementScorer, None
+    access = Access(taps=["backhaul"], sees="headers", phases=["delivery"], direction="down")
+
+    def __init__(self, brief: Brief[Settings]) -> None:
+        super().__init__(brief)
+        self.waiting = np.empty((4, 0), np.int64)
+
+    def take(self, replies: Ints) -> Guesses | None:
+        replies = np.concatenate([self.waiting, replies], axis=1)
+        ended = replies[1] < replies[1].max(initial=0)
+        self.waiting = replies[:, ~ended]
+        return self.judge(replies[:, ended])
+
+    def finish(self) -> Guesses | None:
+        return self.judge(self.waiting)
+
+    def judge(self, replies: Ints) -> Guesses | None:
+        if not replies.size:
+            return None
+        epochs = np.split(replies, np.flatnonzero(np.diff(replies[1])) + 1, axis=1)
+        each = [
+            self.answer(f, cells, counts, *self.learn(cells, counts))
+            for f, _, cells, counts in epochs
+        ]
+        fields = {key: np.concatenate([g.fields[key] for g in each]) for key in ("file", "cell")}
+        return Guesses(replies[0], fields)
+
+    def learn(self, cells: Ints, counts: Ints) -> tuple[Ints, Floats]:
+        """Like `blind`, given one epoch's replies."""
+        ranks, odds = self.blind[0].copy(), self.blind[1].copy()
+        lengths, kinds, sees_cells = self.policy.chunks + 1, self.policy.kinds, cells[0] >= 0
+        mean = self.joint.sum(axis=1)[kinds] * self.shares[:, None]
+        for number in np.unique(cells) if sees_cells else np.flatnonzero(self.shares):
+            prior, joint, marginal = self.candidates[kinds[number]]
+            if len(prior) == 1:
+                continue
+            seen = np.bincount(counts[cells == number] if sees_cells else counts, None, lengths)
+            others = 0 if sees_cells else mean.sum(axis=0) - mean[number]
+            own = marginal * (1 if sees_cells else self.shares[number])
+            chances = np.maximum(own + others, 1e-12)
+            fit = np.log(prior) + np.log(chances) @ seen
+            weights = np.exp(fit - fit.max())
+            posterior = np.einsum("py,pfy->fy", weights[:, None] / weights.sum() / chances, joint)
+            ranks[number] = posterior.argmax(axis=0)
+            odds[number] = posterior.max(axis=0) * mean.sum(axis=0)
+        return ranks, odds
+
+    @cached_property
+    def candidates(self) -> list[tuple[Floats, Floats, Floats]]:
+        """For each kind: placements' priors, chances of file with length, and of length alone."""
+        random, policy, found = np.random.default_rng(0), self.policy, []  # a generator of its own
+        popularity, lengths = np.array(policy.popularity), np.arange(policy.chunks + 1)
+        samples = max(
+            50, min(SAMPLES, 20_000_000 // (len(popularity) * len(lengths) * len(policy.held)))
+        )
+        for placements in policy.placements:
+            drawn, times = np.unique(placements.draw(random, samples), axis=0, return_counts=True)
+            replies = (policy.chunks - drawn[:, :, None] == lengths).astype(float)
+            joint = with_dummies(replies, policy.dummy) * popularity[:, None]
+            found.append((times / samples, joint, joint.sum(axis=1)))
+        return found

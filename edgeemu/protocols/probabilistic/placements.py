@@ -1,0 +1,122 @@
+"""Distributions over one cell's placements, and how to draw from them.
+
+A placement gives the number of chunks held of each file, with files in order of falling popularity.
+"""
+
+import msgspec
+import numpy as np
+
+from edgeemu.engine import Floats, Ints
+
+
+class Madow(msgspec.Struct, frozen=True, tag=True):
+    """Whole files, each held with its own probability (α), and always the same number of them."""
+
+    probabilities: list[float]
+
+    def draw(self, random: np.random.Generator, count: int) -> Ints:
+        """Placements by Madow's systematic sampling in index order."""
+        ends = np.concatenate([[0], np.cumsum(np.round(np.array(self.probabilities) * _GRID))])
+        ends = np.minimum(ends, round(ends[-1] / _GRID) * _GRID)
+        offsets = random.random(count) * (_GRID - 2 * _EDGE) + _EDGE
+        return np.asarray(np.diff(np.ceil((ends - offsets[:, None]) / _GRID), axis=1), np.int64)
+
+
+# Probabilities are whole multiples of 1 / _GRID, so that one of 1 is never missed or taken twice.
+# Offsets keep clear of the ends, where the solver's rounding of the total would show.
+_GRID, _EDGE = 2.0**30, 2.0**10
+
+
+class Flow(msgspec.Struct, frozen=True, tag=True):
+    """A unit flow through a graph whose layers are subsets, and states the chunks used so far."""
+
+    chunks: int
+    sizes: list[int]
+    """Files in each subset. JPC's subsets are single files."""
+    arcs: list[list[tuple[int, int, float]]]
+    """For each layer, its arcs that carry flow: chunks used before, chunks taken, and the flow."""
+
+    def draw(self, random: np.random.Generator, count: int) -> Ints:
+        """Placements by walking the flow. A subset's chunks fall uniformly on its files."""
+        used, columns = np.zeros(count, np.int64), []
+        for size, arcs in zip(self.sizes, self.arcs, strict=True):
+            taken, draws = np.zeros(count, np.int64), random.random(count)
+            for state in set(used.tolist()):
+                steps, flows = zip(*[(x, flow) for at, x, flow in arcs if at == state], strict=True)
+                edges = np.cumsum(flows)
+                here = used == state
+                taken[here] = np.array(steps)[np.searchsorted(edges, draws[here] * edges[-1])]
+            used += taken
+            for left in range(size - 1, 0, -1):
+                columns.append(random.hypergeometric(self.chunks, left * self.chunks, taken))
+                taken = taken - columns[-1]
+            columns.append(taken)
+        return np.stack(columns, axis=1)
+
+
+class Policy(msgspec.Struct, frozen=True):
+    """What the base station decides and publishes. Only the draws are secret."""
+
+    chunks: int
+    ranking: list[int]
+    """File numbers by falling popularity. All else here is in this order."""
+    popularity: list[float]
+    shares: list[float]
+    """Each cell's share of the requests that reach a cell."""
+    kinds: list[int]
+    """For each cell, its entry in `placements` and `held`. Cells that are alike share one."""
+    placements: list[Madow | Flow]
+    held: list[list[list[float]]]
+    """For each kind, file and number of chunks, the chance that a cell holds that many."""
+    dummy: float
+    """The chance that a hit is answered with a whole file's worth of dummy bytes (s)."""
+    target: float
+    """The privacy that it claims (ζ)."""
+
+    def replies(self) -> Floats:
+        """For each kind, file and number of chunks, the chance of a reply of that length."""
+        return with_dummies(np.array(self.held)[:, :, ::-1], self.dummy)
+
+    def weights(self) -> tuple[Floats, Floats]:
+        """For each kind, the largest share of one of its cells, and the share of them all."""
+        kinds, shares, largest = (
+            np.array(self.kinds),
+            np.array(self.shares),
+            np.zeros(len(self.held)),
+        )
+        np.maximum.at(largest, kinds, shares)
+        return largest, np.bincount(kinds, shares, len(self.held)).astype(np.float64)
+
+    def cost(self, popularity: Floats) -> float:
+        """Files per request on the backhaul (Ω, eq. 5), if requests follow `popularity`."""
+        lengths = np.arange(self.chunks + 1) / self.chunks
+        return float(self.weights()[1] @ (self.replies() @ lengths) @ popularity)
+
+    def hit_ratio(self, popularity: Floats) -> float:
+        """The share of requests that find at least one chunk (eq. 19)."""
+        return float(self.weights()[1] @ (1 - np.array(self.held)[:, :, 0]) @ popularity)
+
+    def error(self, popularity: Floats, sees_cell: bool) -> float:
+        """The error of the best guess from a reply's length (Ψ, eq. 12), and perhaps its cell."""
+        best = (self.replies() * popularity[:, None]).max(axis=1)
+        largest, total = self.weights()
+        return 1 - float(
+            (total @ best if sees_cell else (largest[:, None] * best).max(axis=0)).sum()
+        )
+
+    def refill(self, epochs: int) -> float:
+        """Files sent to all cells in this many placements, the first into empty caches."""
+        held, counts = np.array(self.held), np.arange(self.chunks + 1)
+        growth = np.maximum(counts - counts[:, None], 0)
+        later = np.einsum("kfa,ab,kfb->k", held, growth, held)
+        return float(
+            ((held @ counts).sum(axis=1) + (epochs - 1) * later)[self.kinds].sum() / self.chunks
+        )
+
+
+def with_dummies(replies: Floats, dummy: float) -> Floats:
+    """The chances of each reply length, once some empty replies are filled with dummy bytes."""
+    padded = replies.copy()
+    padded[..., -1] += dummy * replies[..., 0]
+    padded[..., 0] *= 1 - dummy
+    return padded

@@ -1,0 +1,27 @@
+"""The `[probabilistic]` table."""
+
+from typing import Literal
+
+from edgeemu.scenario.schema import ServingSettings
+from edgeemu.scenario.settings import Count, PositiveCount, Probability
+
+
+class ProbabilisticSettings(ServingSettings, frozen=True):
+    """Cells cache at random, so that a reply's length says little about the request."""
+
+    policy: Literal["jpc", "dpc", "spc", "rda", "dummy", "popular"] = "jpc"
+    """Joint, disjoint or scalable probabilistic caching, or one of the three baselines."""
+    privacy: Probability | Literal["min", "max"] = "max"
+    """The least error that the adversary must make. `min` is that of the cheapest placement."""
+    chunks: PositiveCount | Literal["fewest"] = 1
+    """Chunks per file, for `jpc` and `spc`. `fewest` finds the least that meets `hit_ratio`."""
+    subsets: PositiveCount | list[PositiveCount] | None = None
+    """For `spc`: a number of equal subsets of the files, or their sizes, most popular first."""
+    hit_ratio: Probability = 0.0
+    """A floor on the share of requests that find at least one chunk in their cell."""
+    min_chunks: Count | list[Count] = 0
+    """For `jpc`: chunks that every cell holds of each file. A list starts at the most popular."""
+    against: Literal["paper", "cell-aware"] = "paper"
+    """`cell-aware` is the repair: it solves for an adversary that sees which cell asked."""
+    redraw_every: PositiveCount = 250
+    """Requests per epoch, over the whole network. Each epoch has a fresh placement."""

@@ -1,0 +1,77 @@
+"""The `probabilistic` stage."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from edgeemu.audit.stage import Forecast, Meter, Secret
+from edgeemu.audit.verdict import Claim
+from edgeemu.engine import Ints, Node
+from edgeemu.protocols.probabilistic.metrics import ProbabilisticMeter
+from edgeemu.protocols.probabilistic.nodes import BaseStation, Cell
+from edgeemu.protocols.probabilistic.policies import Problem, published_policy, solve
+from edgeemu.protocols.probabilistic.settings import ProbabilisticSettings
+from edgeemu.scenario.errors import InputError
+from edgeemu.scenario.inputs import Inputs
+from edgeemu.scenario.model import Scenario
+from edgeemu.serving.stage import ServingStage
+from edgeemu.serving.users import Requested
+
+
+class Probabilistic(ServingStage[ProbabilisticSettings]):
+    """Cells cache at random, so that a reply's length hides the request (Hassanpour et al.)."""
+
+    name = "probabilistic"
+    secret = Secret(Requested, ("file", "cell"))
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        self.per_epoch = self.settings.redraw_every
+
+    def check(self, inputs: Inputs) -> None:
+        if not self.cell_shares.any():
+            raise InputError(
+                "probabilistic: no user reaches a cell. Add cells, or raise cells.range."
+            )
+        # After a survey or a lease, only the base station can tell what is within reach.
+        if not (self.follows("survey") or self.follows("leasing")):
+            solve(
+                self.settings,
+                Problem.of(self.catalog.popularity, self.cell_shares, self.topology.cache),
+            )
+
+    def base_station(self) -> Node:
+        sizes = self.catalog.files, self.catalog.payload
+        return BaseStation(self.settings, *sizes, self.cell_shares, self.topology.cache)
+
+    def cell(self, number: int) -> Node:
+        return Cell(self.catalog.payload)
+
+    def meter(self) -> Meter:
+        return ProbabilisticMeter(self)
+
+    def epoch_of(self, requests: Ints) -> Ints:
+        """The epoch of each of these requests."""
+        return (requests - self.requests.first) // self.per_epoch
+
+    def units(self, owners: Ints) -> Ints:
+        """An epoch's requests share a placement, unless the policy never changes it."""
+        fixed = self.settings.policy in ("rda", "dummy", "popular")
+        return super().units(owners) if fixed else self.epoch_of(owners)
+
+    def claim(self, published: Mapping[str, Any], sees: str) -> Claim | None:
+        if "policy" not in published:
+            return None
+        policy = published_policy(published["policy"])
+        caches = np.rint(
+            (np.array(policy.held) @ np.arange(policy.chunks + 1)).sum(1) / policy.chunks
+        )
+        plain = Problem.of(self.catalog.popularity, self.cell_shares, caches[policy.kinds])
+        unprotected = plain.popular().error(plain.popularity, sees != "sizes")
+        return Claim("error", ">=", policy.target, unprotected)
+
+    def forecast(self) -> Forecast:
+        size, fills = super().forecast(), self.epochs * int(self.topology.cache.sum())
+        return replace(size, bytes=size.bytes + fills * (23 + self.catalog.payload / 10))
