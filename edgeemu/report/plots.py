@@ -1,0 +1,163 @@
+"""Draws pictures with Matplotlib, with no pyplot and no global state."""
+
+import math
+import textwrap
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Final
+
+import numpy as np
+
+from edgeemu.audit.metrics import Picture, Series
+from edgeemu.engine import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+COLOURS: Final = (
+    *("#0072b2", "#d55e00", "#009e73", "#cc79a7"),
+    *("#e69f00", "#56b4e9", "#222222", "#8c8c8c"),
+)
+"""Okabe and Ito's palette, with grey for its yellow. Markers and dashes differ too, for print."""
+_MARKERS: Final = "os^Dv<>PX"
+_DASHES: Final = ("-", "--", "-.", ":")
+_INK, _FAINT = "#333333", "#e6e6e6"
+_PANEL: Final = (4.6, 3.5)
+_ROW: Final = 3
+_CROWD: Final = 40
+
+
+def draw(axes: "Axes", picture: Picture) -> None:
+    """Draws one picture. Series with the same label share a colour and an entry in the legend."""
+    labels = list(dict.fromkeys(series.label for series in picture.series))
+    bars = [series for series in picture.series if series.style == "bars"]
+    slot = _spacing(bars) * 0.8 / max(len(bars), 1)
+    handles: dict[str, list[Any]] = {label: [] for label in labels}
+    placed = 0
+    for series in picture.series:
+        shift = 0.0
+        if series.style == "bars":
+            shift, placed = (placed - (len(bars) - 1) / 2) * slot, placed + 1
+        handles[series.label].append(_trace(axes, series, labels.index(series.label), shift, slot))
+    _scale(axes, picture)
+    _dress(axes, picture)
+    named = {label: tuple(drawn) for label, drawn in handles.items() if label}
+    if named and len(labels) > 1:
+        # Matplotlib hides labels that start with an underscore, so they are set afterwards.
+        legend = axes.legend(
+            list(named.values()),
+            ["-"] * len(named),
+            fontsize=8,
+            framealpha=0.85,
+            edgecolor="none",
+            handlelength=2.4,
+            ncols=1 + (len(named) > 6),
+            loc="best",
+        )
+        for text, label in zip(legend.get_texts(), named, strict=True):
+            text.set(text=label, parse_math=False)
+
+
+def figure(pictures: Sequence[Picture], title: str = "") -> "Figure":
+    """Panels side by side, three to a row."""
+    from matplotlib.figure import Figure
+
+    columns = min(max(len(pictures), 1), _ROW)
+    rows = max(math.ceil(len(pictures) / columns), 1)
+    size = _PANEL[0] * columns, _PANEL[1] * rows + 0.3 * bool(title)
+    sheet = Figure(figsize=size, layout="constrained")
+    for place, picture in enumerate(pictures, 1):
+        draw(sheet.add_subplot(rows, columns, place), picture)
+    if title:
+        sheet.suptitle(textwrap.fill(title, 52 * columns), fontsize=11, parse_math=False)
+    return sheet
+
+
+def save(pictures: Sequence[Picture], path: Path, title: str = "") -> None:
+    """Writes the panels to one file, in the format that its suffix names: PNG, PDF or SVG."""
+    undated = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}}.get(path.suffix.lower())
+    with any_script():
+        figure(pictures, title).savefig(path, dpi=200, metadata=undated)
+
+
+@contextmanager
+def any_script() -> Iterator[None]:
+    """Keeps quiet about characters of users' text that Matplotlib's own font lacks."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
+
+
+def _finite(values: Sequence[float]) -> Floats:
+    """The values, with a gap for each that is missing or infinite."""
+    numbers = np.array(values, np.float64)
+    return np.where(np.isfinite(numbers), numbers, np.nan)
+
+
+def _spacing(bars: Sequence[Series]) -> float:
+    places = np.unique(_finite([x for series in bars for x in series.x]))
+    gaps = np.diff(places[~np.isnan(places)])
+    return float(gaps.min()) if len(gaps) else 1.0
+
+
+def _trace(axes: "Axes", series: Series, rank: int, shift: float, slot: float) -> Any:
+    """Draws one series, and returns what stands for it in the legend."""
+    x, y, colour = _finite(series.x) + shift, _finite(series.y), COLOURS[rank % len(COLOURS)]
+    crowded = len(x) > _CROWD
+    if series.low is not None and series.high is not None:
+        low, high = _finite(series.low), _finite(series.high)
+        if series.style in ("line", "steps"):
+            step = "post" if series.style == "steps" else None
+            band: dict[str, Any] = {"step": step, "color": colour, "alpha": 0.18, "linewidth": 0}
+            axes.fill_between(x, low, high, **band)
+        else:
+            ink = _INK if series.style == "bars" else colour
+            axes.vlines(x, low, high, color=ink, linewidth=0.6 if crowded else 1.0, zorder=3)
+    if series.style == "bars":
+        return axes.bar(x, y, slot, color=colour, alpha=0.85, linewidth=0)
+    look: dict[str, Any] = {"color": colour}
+    if series.style == "points" or np.count_nonzero(~np.isnan(y)) == 1:
+        look |= {"linestyle": "", "marker": _MARKERS[rank % len(_MARKERS)], "zorder": 4}
+        look |= {"markersize": 2.5} if crowded else {"markersize": 5, "markerfacecolor": "white"}
+    else:
+        look |= {"linestyle": _DASHES[rank % len(_DASHES)], "linewidth": 1.5}
+        look |= {"drawstyle": "steps-post" if series.style == "steps" else "default"}
+    return axes.plot(x, y, **look)[0]
+
+
+def _scale(axes: "Axes", picture: Picture) -> None:
+    from matplotlib import ticker
+
+    def plain(value: float, _: object) -> str:
+        return f"{value:,.0f}" if 1e3 <= abs(value) < 1e7 else f"{value:g}"
+
+    for name, axis, log in (("x", axes.xaxis, picture.log_x), ("y", axes.yaxis, picture.log_y)):
+        values = _finite([value for series in picture.series for value in getattr(series, name)])
+        values = values[~np.isnan(values)]
+        positive = values[values > 0]
+        if log and len(positive):
+            axes.set(**{f"{name}scale": "log"})
+            if positive.max() < 20 * positive.min():  # too few powers of ten to read it by
+                axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+            axis.set_major_formatter(ticker.FuncFormatter(plain))
+            axis.set_minor_formatter(ticker.NullFormatter())
+        else:
+            whole = len(values) > 0 and bool((values == values.round()).all())
+            whole &= name == "x" or len(np.unique(values)) > 2
+            axis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10], integer=whole))
+            axis.set_major_formatter(ticker.ScalarFormatter(useOffset=False))
+
+
+def _dress(axes: "Axes", picture: Picture) -> None:
+    words: dict[str, Any] = {"parse_math": False, "color": _INK, "fontsize": 9}
+    axes.set_title(textwrap.fill(picture.title, 52), loc="left", **words).set_fontsize(10)
+    axes.set_xlabel(textwrap.fill(picture.x, 60), **words)
+    axes.set_ylabel(textwrap.fill(picture.y, 42), **words)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.spines[["left", "bottom"]].set_color("#888888")
+    axes.tick_params(which="both", labelsize=8, color="#888888", labelcolor=_INK)
+    axes.grid(color=_FAINT, linewidth=0.6)
+    axes.set_axisbelow(True)
