@@ -1,11 +1,13 @@
 """Bytes to text, whichever editor saved them."""
 
 import codecs
+import re
 from pathlib import Path
 
 from edgeemu.scenario.errors import InputError
 
-GUESSED_CODE_PAGE = "cp1252"
+# Windows reads the five bytes that this code page leaves out as Latin-1 does.
+_WINDOWS_1252 = "".join(bytes([n]).decode("cp1252", "ignore") or chr(n) for n in range(256))
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 _MARKS = {
@@ -23,28 +25,35 @@ def decode_text(data: bytes, path: Path) -> str:
     return decode(data, path)[0]
 
 
-def decode(data: bytes, path: Path) -> tuple[str, str]:
-    """As `decode_text`, and the encoding too."""
-    encoding = _marked_encoding(data)
+def decode(data: bytes, path: Path) -> tuple[str, bool]:
+    """As `decode_text`, and whether a code page had to be guessed."""
+    encoding, guessed = _marked_encoding(data), False
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
-        if encoding:
-            line = data[: error.start].decode(encoding, "replace").count("\n") + 1
+        if encoding not in (None, "utf-8"):
+            line = data[: error.start].decode(error.encoding, "replace").count("\n") + 1
             raise InputError(
-                f"{path}, line {line}: the {encoding.upper()} text is cut short or damaged here. "
-                "Save the file again as UTF-8."
+                f"{path}, line {line}: the {error.encoding.upper()} text is cut short or damaged "
+                "here. Save the file again as UTF-8."
             ) from None
-        encoding = GUESSED_CODE_PAGE
-        # Windows reads the five bytes that the code page leaves out as Latin-1 does.
-        table = "".join(bytes([n]).decode(encoding, "ignore") or chr(n) for n in range(256))
-        text = codecs.charmap_decode(data, "strict", table)[0]  # type: ignore[arg-type]
+        _refuse_binary(data[:4096].decode("latin-1"), path)
+        text, guessed = _with_code_page(data), True
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     # Files that were joined end to end have marks inside; DOS ends a file with Ctrl-Z.
     text = text.replace("\ufeff", "").removesuffix("\x1a")
     _refuse_binary(text, path)
-    return text, encoding or "utf-8"
+    return text, guessed
+
+
+def _with_code_page(data: bytes) -> str:
+    """Windows-1252 throughout or, in a file that is mostly UTF-8, for its stray bytes only."""
+    text = data.decode("utf-8", "surrogateescape")
+    stray = len(text) - len(data.decode("utf-8", "ignore"))
+    if len(data) - len(text) < stray:
+        return data.decode("latin-1").translate(_WINDOWS_1252)
+    return re.sub("[\udc80-\udcff]", lambda byte: _WINDOWS_1252[ord(byte[0]) - 0xDC00], text)
 
 
 def _marked_encoding(data: bytes) -> str | None:

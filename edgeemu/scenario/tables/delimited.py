@@ -17,7 +17,7 @@ import pyarrow.compute as pc
 
 from edgeemu.scenario.errors import InputError
 from edgeemu.scenario.tables.grid import HEAD_ROWS, Cells, Grid, Integers, mask, trimmed
-from edgeemu.scenario.tables.limits import MAX_LINE_LENGTH, check_line
+from edgeemu.scenario.tables.limits import MAX_LINE_LENGTH, check_columns, check_line
 
 _BLOCK = 4 * 2**20
 # The earlier wins a tie: text that is split by tabs or semicolons often holds commas and spaces.
@@ -32,7 +32,11 @@ def delimited_grid(text: str, path: Path) -> Grid:
         separator = _find_separator(text)
     splitter = _Splitter(text, separator, path)
     rows = (cells for _, row in splitter.records(0, 1) if (cells := trimmed(row)))
-    return Grid(path, splitter.read, list(islice(rows, HEAD_ROWS)), separator=separator)
+    head = []
+    for row in islice(rows, HEAD_ROWS):
+        check_columns(len(row), path)
+        head.append(row)
+    return Grid(path, splitter.read, head, separator=separator)
 
 
 def _find_separator(text: str) -> str:

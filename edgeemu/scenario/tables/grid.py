@@ -37,6 +37,7 @@ class Grid:
     names: list[str] | None = None
     """The column names, where the format itself states them."""
     separator: str = ""
+    guessed_code_page: bool = False
     unit: str = "line"
     notes: list[str] = field(default_factory=list)
 

@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 from collections.abc import Iterator, Sequence
 from itertools import islice
 from pathlib import Path
@@ -14,59 +15,79 @@ import pyarrow.compute as pc
 
 from edgeemu.scenario.errors import InputError
 from edgeemu.scenario.tables.grid import Cells, Grid
+from edgeemu.scenario.tables.limits import check_columns
 
-_BATCH = 50_000
+Record = dict[str, Any]
+
+_BATCH = 20_000
 # Numbers stay as they were written, so that the id 1.50 and a time in nanoseconds come through.
-_FAST = msgspec.json.Decoder(dict[str, Any], float_hook=str)
+_FAST = msgspec.json.Decoder(Record, float_hook=str)
 _LENIENT = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
 
 
+def is_json(text: str) -> bool:
+    """Whether an object opens the text, or follows a line or two that we can then point at."""
+    return bool(re.match(r'\s*(?:[^\n"]*\n){0,2}[\s\[]*\{\s*["}\']', text[:4096]))
+
+
 def json_grid(text: str, path: Path) -> Grid:
-    is_array = text.lstrip()[0] == "["
-    lines: list[int] = []
-    batches: list[tuple[int, dict[str, pa.Array]]] = []
-    records = _array_records(text, path) if is_array else _line_records(text, path)
-    names: dict[str, None] = {}
-    while batch := list(islice(records, _BATCH)):
-        lines += [line for line, _ in batch]
-        keys = {key: None for _, record in batch for key in record}
-        names |= keys
-        batches.append((len(batch), {k: _column([r.get(k) for _, r in batch]) for k in keys}))
+    is_array = text[:4096].lstrip().startswith("[")
+    data = text.encode()
+
+    def batches() -> Iterator[tuple[Sequence[int], list[Record]]]:
+        return _array_batches(data, path) if is_array else _line_batches(data, path)
+
+    keys: Record = {}
+    for _, records in batches():
+        for record in records:
+            keys.update(record)
+        check_columns(len(keys), path)
+    names = list(keys)
 
     def read(positions: Sequence[int]) -> Cells:
-        columns = [
-            pa.concat_arrays(
-                [found.get(name, pa.nulls(size, pa.string())) for size, found in batches]
-            )
-            for name in (list(names)[each] for each in positions)
-        ]
-        return Cells(columns, np.array(lines, dtype=np.int64))
+        lines, parts = [], []
+        for numbers, records in batches():
+            lines.append(np.asarray(numbers, dtype=np.int64))
+            parts.append([_column([each.get(names[at]) for each in records]) for at in positions])
+        return Cells(list(map(pa.concat_arrays, zip(*parts, strict=True))), np.concatenate(lines))
 
-    return Grid(path, read, names=list(names), unit="record" if is_array else "line")
+    return Grid(path, read, names=names, unit="record" if is_array else "line")
 
 
 def _column(values: list[Any]) -> pa.Array:
     texts = [each if each is None else str(each) for each in values]
-    return pc.utf8_trim_whitespace(pa.array(texts, pa.string()))
-
-
-def _line_records(text: str, path: Path) -> Iterator[tuple[int, dict[str, Any]]]:
-    for number, line in enumerate(io.BytesIO(text.encode()), 1):
-        try:
-            yield number, _FAST.decode(line)
-        except (msgspec.DecodeError, RecursionError):
-            if line.strip():
-                yield number, _object(_parse(line.decode(), path, number), path, f"line {number}")
-
-
-def _array_records(text: str, path: Path) -> Iterator[tuple[int, dict[str, Any]]]:
-    for number, each in enumerate(_parse(text, path, 1), 1):
-        yield number, _object(each, path, f"record {number}")
-
-
-def _parse(text: str, path: Path, line: int) -> Any:
     try:
-        return _LENIENT.decode(text.rstrip())
+        column = pa.array(texts, pa.string())
+    except UnicodeEncodeError:  # JSON can spell half of a surrogate pair, and UTF-8 cannot.
+        escaped = [each and each.encode(errors="backslashreplace") for each in texts]
+        column = pa.array(escaped, pa.string())
+    return pc.utf8_trim_whitespace(column)
+
+
+def _line_batches(data: bytes, path: Path) -> Iterator[tuple[Sequence[int], list[Record]]]:
+    source, first = io.BytesIO(data), 1
+    while lines := list(islice(source, _BATCH)):
+        numbers: Sequence[int] = range(first, first + len(lines))
+        try:
+            records = list(map(_FAST.decode, lines))
+        except (msgspec.DecodeError, RecursionError):
+            numbers = [n for n in numbers if lines[n - first].strip()]
+            records = [
+                _object(_parse(lines[n - first], path, n), path, f"line {n}") for n in numbers
+            ]
+        yield numbers, records
+        first += len(lines)
+
+
+def _array_batches(data: bytes, path: Path) -> Iterator[tuple[Sequence[int], list[Record]]]:
+    items = _parse(data, path, 1)
+    records = [_object(each, path, f"record {n}") for n, each in enumerate(items, 1)]
+    yield range(1, len(records) + 1), records
+
+
+def _parse(data: bytes, path: Path, line: int) -> Any:
+    try:
+        return _LENIENT.decode(data.decode().rstrip())
     except json.JSONDecodeError as error:
         line, reason = line + error.lineno - 1, error.msg.lower()
     except RecursionError:
@@ -77,7 +98,7 @@ def _parse(text: str, path: Path, line: int) -> Any:
     )
 
 
-def _object(value: Any, path: Path, where: str) -> dict[str, Any]:
+def _object(value: Any, path: Path, where: str) -> Record:
     if not isinstance(value, dict):
         raise InputError(
             f'{path}, {where}: this is no JSON object. Write each row as {{"name": value, ...}}.'

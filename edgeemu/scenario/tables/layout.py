@@ -1,15 +1,16 @@
 """Where a table's header is, if it has one, and which of its columns are the wanted ones."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import islice, product
+from itertools import islice, pairwise, product
 
 from edgeemu.scenario.errors import InputError, nearest
 from edgeemu.scenario.tables.columns import Column, folded, names_for
 from edgeemu.scenario.tables.grid import Grid, quoted
 from edgeemu.scenario.tables.numbers import MISSING, readings
-from edgeemu.scenario.tables.times import looks_like_date
+from edgeemu.scenario.tables.times import is_day_and_clock, looks_like_date
 
 Chosen = Mapping[str, str | int]
 
@@ -54,8 +55,25 @@ def find_layout(grid: Grid, wanted: Sequence[Column], chosen: Chosen, key: str) 
     return Layout(names, start, {c.name: positions[c.name] for c in wanted if c.name in positions})
 
 
+def day_and_clock(grid: Grid, layout: Layout, name: str) -> tuple[int, ...]:
+    """The two columns that hold the time `name`, if its day and its clock stand side by side."""
+    at = layout.positions[name]
+    for row in grid.head[layout.start :][:10]:
+        for day in (at, at - 1):
+            if 0 <= day < len(row) - 1 and is_day_and_clock(row[day], row[day + 1]):
+                return day, day + 1
+    return ()
+
+
 def _is_value(cell: str) -> bool:
     return bool(readings(cell)) or looks_like_date(cell)
+
+
+def _is_dated(cell: str) -> bool:
+    """Whether a cell is a date, or a Unix time between 2001 and 2033."""
+    return bool(re.fullmatch(r"1\d{9}(\d{3})*(\.\d+)?", cell)) or (
+        looks_like_date(cell) and not cell.isdigit()
+    )
 
 
 def _header(grid: Grid, wanted: Sequence[Column], chosen: Chosen) -> tuple[list[str] | None, int]:
@@ -94,18 +112,28 @@ def _header(grid: Grid, wanted: Sequence[Column], chosen: Chosen) -> tuple[list[
         scores[best] and best <= first_data and len(top[best]) >= min(width, 2)
     ):
         return _lined_up(top[best], head[best + 1 :], grid.separator), best + 1
-    if head[0] == [str(n) for n in range(width)] and width > 2 and not chosen:
-        return head[0], 1
     for n in reversed(range(first_data)):
         words = [top[n][at] for at in numeric if at < len(top[n])]
-        if len(top[n]) >= width - 1 and any(word.lower() not in MISSING for word in words):
+        named = any(map(_is_name, words)) and not any(map(_is_value, words))
+        if named and len(top[n]) >= max(width - 1, min(width, 2)):
             return _lined_up(top[n], head[n + 1 :], grid.separator), n + 1
     return None, 0
+
+
+def _is_name(cell: str) -> bool:
+    """Whether a word above a column of numbers names it, rather than being a spoilt number."""
+    return cell.lower() not in MISSING and not re.search(
+        r"(?i)^[-+]?(nan|inf\w*)$|^#.*[!?]$|^\W*\d|\d{3}", cell
+    )
 
 
 def _lined_up(names: list[str], body: list[list[str]], separator: str) -> list[str]:
     if names[0] in ("#", "#Fields:") and body and len(names) > max(map(len, body)):
         return names[1:]
+    if separator == " " and body and len(body[0]) > len(names):
+        for at, (day, clock) in enumerate(pairwise(body[0]), 1):
+            if is_day_and_clock(day, clock):
+                return [*names[:at], "", *names[at:]]
     # R leaves the header one cell short when it writes row names.
     shifted = separator and body and all(len(row) == len(names) + 1 for row in body)
     if shifted and [row[0] for row in body] in (
@@ -201,6 +229,10 @@ def _how_to_choose(
         used = {*positions.values(), *example.values()}
         free = [at for at in range(width) if at not in used]
         fitting = [at for at in free if _fits(column, body, at)]
+        if column.kind == "time":
+            fitting.sort(
+                key=lambda at: not any(map(_is_dated, (r[at] for r in body if at < len(r))))
+            )
         example[column.name] = (fitting or free or [max(used, default=-1) + 1])[0]
     pairs = ", ".join(f"{c.name} = {example[c.name] + 1}" for c in wanted if c.name in example)
     what = " and ".join(column.name for column in lacking)

@@ -6,6 +6,7 @@ from edgeemu.scenario.errors import InputError
 
 MAX_INPUT_BYTES = 512 * 2**20
 MAX_ROWS = 50_000_000
+MAX_COLUMNS = 20_000
 MAX_LINE_LENGTH = 2**20
 MAX_SHEET_CELLS = 20_000_000
 
@@ -25,10 +26,15 @@ def check_rows(count: int, path: Path) -> None:
         raise InputError(f"{path}: it is over the limit of {MAX_ROWS:,} rows for a table. {_FIX}")
 
 
+def check_columns(count: int, path: Path) -> None:
+    if count > MAX_COLUMNS:
+        raise InputError(f"{path}: it is over the limit of {MAX_COLUMNS:,} columns. {_FIX}")
+
+
 def check_cells(count: int, path: Path) -> None:
     if count > MAX_SHEET_CELLS:
         raise InputError(
-            f"{path}: a sheet spans {count:,} cells, over the limit of {MAX_SHEET_CELLS:,}. "
+            f"{path}: a sheet spans more than the limit of {MAX_SHEET_CELLS:,} cells. "
             "Delete stray cells far from the table, or save it as CSV."
         )
 

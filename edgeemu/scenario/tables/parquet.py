@@ -29,11 +29,9 @@ def parquet_grid(data: bytes, path: Path) -> Grid:
                         f"{path}: column {quoted(names[position])} holds lists or records. "
                         "Choose a column of single values."
                     )
+            # Not by column: Arrow aborts the process when asked about a damaged column chunk.
             groups = map(metadata.row_group, range(metadata.num_row_groups))
-            chunks = (group.column(n) for group in groups for n in range(group.num_columns))
-            check_bytes(
-                sum(c.total_uncompressed_size for c in chunks if c.path_in_schema in wanted), path
-            )
+            check_bytes(sum(group.total_byte_size for group in groups), path)
             # One long string may stand in a million rows, so measure before expanding.
             file = pq.ParquetFile(pa.BufferReader(data), read_dictionary=wanted)
             table = file.read(list(dict.fromkeys(wanted)))

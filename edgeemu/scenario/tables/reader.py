@@ -1,20 +1,22 @@
 """From a file in any format to the wanted columns."""
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from edgeemu.scenario.errors import InputError
 from edgeemu.scenario.tables.columns import Column
-from edgeemu.scenario.tables.decoding import GUESSED_CODE_PAGE, decode
+from edgeemu.scenario.tables.decoding import decode
 from edgeemu.scenario.tables.delimited import delimited_grid
+from edgeemu.scenario.tables.furniture import furniture
 from edgeemu.scenario.tables.grid import Grid, Integers, Mask, Place
-from edgeemu.scenario.tables.jsonlines import json_grid
-from edgeemu.scenario.tables.layout import Layout, find_layout
+from edgeemu.scenario.tables.jsonlines import is_json, json_grid
+from edgeemu.scenario.tables.layout import Layout, day_and_clock, find_layout
 from edgeemu.scenario.tables.limits import check_rows
 from edgeemu.scenario.tables.parquet import parquet_grid
 from edgeemu.scenario.tables.unpacking import read_bytes
@@ -63,44 +65,80 @@ def _grids(path: Path) -> Iterator[Grid]:
     elif data.startswith(b"PK\x03\x04"):
         yield from sheet_grids(data, path)
     else:
-        text, encoding = decode(data, path)
+        text, guessed = decode(data, path)
         del data
         check_rows(text.count("\n"), path)
-        is_json = re.match(r'\s*(\[\s*)?\{\s*["}]', text)
-        grid = json_grid(text, path) if is_json else delimited_grid(text, path)
-        if encoding == GUESSED_CODE_PAGE:
-            grid.notes.append("Windows-1252 text")
-        yield grid
+        grid = json_grid(text, path) if is_json(text) else delimited_grid(text, path)
+        yield replace(grid, guessed_code_page=guessed)
+
+
+class _Selection:
+    """The rows that are still kept, and a warning for each reason why others were not."""
+
+    def __init__(self, grid: Grid, lines: Integers) -> None:
+        self._grid, self._lines = grid, lines
+        self.kept = np.ones(len(lines), dtype=np.bool_)
+        self.warnings: list[str] = []
+
+    def skip(self, rows: Mask, reason: str) -> None:
+        rows = rows & self.kept
+        self.kept &= ~rows
+        if not self.kept.any():
+            raise InputError(
+                f"{self._grid.path}, {self._first(rows)}: no row is left after those {reason}. "
+                "Fill in the values, or choose other columns."
+            )
+        self.warn(rows, "skipped", reason)
+
+    def warn(self, rows: Mask, verb: str, reason: str, advice: str = "") -> None:
+        if count := int(rows.sum()):
+            self.warnings.append(
+                f"{self._grid.path}: {verb} {count:,} of {len(rows):,} rows {reason}, "
+                f"first at {self._first(rows)}.{advice}"
+            )
+
+    def _first(self, rows: Mask) -> str:
+        return f"{self._grid.unit} {self._lines[rows.argmax()]}"
 
 
 def _rows(grid: Grid, layout: Layout, columns: list[Column], needed: list[str]) -> Rows:
-    cells = grid.read([layout.positions[column.name] for column in columns])
+    split = {c.name: day_and_clock(grid, layout, c.name) for c in columns if c.kind == "time"}
+    positions = sorted(
+        {*layout.positions.values(), *chain(*split.values()), *([0] if grid.head else [])}
+    )
+    cells = grid.read(positions)
+    found = {at: each[layout.start :] for at, each in zip(positions, cells.columns, strict=True)}
+    raw = {name: found[at] for name, at in layout.positions.items()}
     lines = cells.lines[layout.start :]
-    raw = {c.name: each[layout.start :] for c, each in zip(columns, cells.columns, strict=True)}
     if not len(lines):
         raise InputError(f"{grid.path}: it has a header but no rows. Add the table's rows.")
+
+    selection = _Selection(grid, lines)
+    if grid.head:
+        for rows, reason in furniture(found[0], raw, columns, layout):
+            selection.skip(rows, reason)
+    for name, pair in split.items():
+        if pair:
+            raw[name] = pc.binary_join_element_wise(found[pair[0]], found[pair[1]], " ")
+            raw[name] = pc.utf8_trim_whitespace(raw[name])
     filled = {column.name: present(raw[column.name], column) for column in columns}
-    warnings: list[str] = []
-    kept = np.ones(len(lines), dtype=np.bool_)
-
-    def skip(rows: Mask, reason: str) -> None:
-        if count := int((rows := rows & kept).sum()):
-            kept[rows] = False
-            first = f"{grid.unit} {lines[rows.argmax()]}"
-            if not kept.any():
-                raise InputError(
-                    f"{grid.path}, {first}: no row is left after those {reason}. "
-                    "Fill in the values, or choose other columns."
-                )
-            warnings.append(
-                f"{grid.path}: skipped {count:,} of {len(lines):,} rows {reason}, first at {first}."
-            )
-
     for name in needed:
-        skip(~filled[name], f"with no {name} in {layout.label(name)}")
-    skip(~np.any(list(filled.values()), axis=0), "with no value")
+        selection.skip(~filled[name], f"with no {name} in {layout.label(name)}")
+    selection.skip(~np.any(list(filled.values()), axis=0), "with no value")
+    kept, warnings = selection.kept, selection.warnings
+    if layout.names and cells.widths is not None:
+        selection.warn(
+            kept & (cells.widths[layout.start :] > len(layout.names)),
+            "kept",
+            "with more cells than the header",
+            " If a cell holds the separator, put it in quotes, or later cells are misread.",
+        )
 
-    table, said = {}, []
+    table, said = {}, list(grid.notes)
+    if layout.start > 1:
+        said.append(f"header at {grid.unit} {cells.lines[layout.start - 1]}")
+    elif layout.names is None:
+        said.append("no header")
     for column in columns:
         rows = filled[column.name] & kept
         if not rows.any():
@@ -108,8 +146,10 @@ def _rows(grid: Grid, layout: Layout, columns: list[Column], needed: list[str]) 
         place = Place(grid.path, grid.unit, layout.label(column.name), lines[rows])
         values, how = convert(raw[column.name].filter(rows), column, place, grid, warnings)
         if len(values) < kept.sum():
-            values = values.take(pa.array(np.cumsum(rows[kept]) - 1, mask=~rows[kept]))
+            values = values.take(
+                pa.array(np.maximum(np.cumsum(rows[kept]) - 1, 0), mask=~rows[kept])
+            )
         table[column.name] = values
+        how = "day and clock side by side" if split.get(column.name) else how
         said.append(f"{column.name} from {place.label}" + (f" ({how})" if how else ""))
-    notes = [f"{grid.path}: {', '.join([*grid.notes, *said])}."]
-    return Rows(pa.table(table), lines[kept], notes, warnings)
+    return Rows(pa.table(table), lines[kept], [f"{grid.path}: {', '.join(said)}."], warnings)

@@ -46,6 +46,7 @@ _DATE = (
     r"(?:(?P<half>[ap])\.?m\.?)? ?(?:Z|UTC|GMT)?"
     r"(?:(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?)?\]?$"
 )
+_COMPACT = r"^(19\d\d|20\d\d)([01]\d)([0-3]\d)T?([0-2]\d)([0-5]\d)([0-5]\d)(\D.*|)$"
 _NO_TIME = "is not a time. Write Unix seconds, or a date such as 2024-03-31 14:05:00+02:00."
 _TOO_FAR = "lies outside the years 1679 to 2261. Correct it, or leave the cell empty."
 
@@ -54,7 +55,20 @@ def looks_like_date(cell: str) -> bool:
     return 0 < len(cell) < 100 and bool(re.match(_DATE, cell)) and cell not in ("[", "]", "[]")
 
 
-def from_numbers(numbers: pa.Array, place: Place) -> tuple[pa.Array, str]:
+def is_day_and_clock(day: str, clock: str) -> bool:
+    return (
+        ":" not in day and ":" in clock and looks_like_date(f"{day} {clock}") and not day.isdigit()
+    )
+
+
+def without_compact_dates(texts: pa.Array) -> pa.Array:
+    """20240331140500 and 20240331T140500Z, written out so that they are not taken for numbers."""
+    if re.match(_COMPACT, texts[0].as_py()):
+        return pc.replace_substring_regex(texts, _COMPACT, r"\1-\2-\3 \4:\5:\6\7")
+    return texts
+
+
+def from_numbers(numbers: pa.Array, place: Place, warnings: list[str]) -> tuple[pa.Array, str]:
     """Finite integers or floats as times, and the unit that they were taken to be in."""
     values = numbers.to_numpy()
     size = np.abs(values.astype(np.float64))
@@ -75,6 +89,11 @@ def from_numbers(numbers: pa.Array, place: Place) -> tuple[pa.Array, str]:
             numbers,
             (size < typical / 500) & (size > 1e8),
             f"is too small for a Unix time in {unit}, like the others. Use one unit throughout.",
+        )
+    if values.dtype.kind == "f" and 36_526 <= values.min() <= values.max() < 54_789:
+        warnings.append(
+            f"{place.path}: took {place.label} as {unit}, but its values may be a spreadsheet's "
+            "day numbers for the years 2000 to 2049. If so, format them as dates and save again."
         )
     whole = np.floor(values) if values.dtype.kind == "f" else values
     # Round off what a float cannot hold, so that 1700000000.123 s equals 1700000000123 ms.

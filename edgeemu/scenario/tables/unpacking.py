@@ -13,13 +13,19 @@ import pyarrow as pa
 from edgeemu.scenario.errors import InputError, nearest
 from edgeemu.scenario.tables.limits import check_bytes
 
-BLOCK = 2**20
+_STEP = 2**16
 _KEPT_UNCOUNTED = 128 * 2**20
+
+
+def _open_zstd(path: Path) -> Any:
+    return pa.input_stream(path, compression="zstd")
+
 
 _OPENERS: dict[bytes, tuple[str, Callable[[Path], Any]]] = {
     b"\x1f\x8b": ("gzip", gzip.open),
     b"\xfd7zXZ\x00": ("xz", lzma.open),
-    b"\x28\xb5\x2f\xfd": ("zstd", lambda path: pa.input_stream(path, compression="zstd")),
+    b"\x28\xb5\x2f\xfd": ("zstd", _open_zstd),
+    b"\x50\x2a\x4d\x18": ("zstd", _open_zstd),  # pzstd starts with a skippable frame.
 }
 
 
@@ -45,13 +51,14 @@ def _why_no_file(path: Path) -> str:
     if path.exists():
         return f"{path}: this is a folder or a device. Name a file that holds a table."
     beside = sorted(each.name for each in path.parent.iterdir()) if path.parent.is_dir() else []
-    return f"{path}: there is no such file. {nearest(path.name, beside) if beside else 'Check the path.'}"
+    advice = nearest(path.name, beside) if beside else "Check the path."
+    return f"{path}: there is no such file. {advice}"
 
 
 def _unpack(path: Path, name: str, opener: Callable[[Path], Any]) -> bytes:
     def blocks() -> Iterator[bytes]:
         with opener(path) as stream:
-            while block := stream.read(BLOCK):
+            while block := stream.read(_STEP):
                 yield block
 
     kept, size = io.BytesIO(), 0

@@ -1,8 +1,14 @@
-"""Excel workbooks, read by calamine."""
+"""Excel workbooks, read by calamine.
+
+Calamine allocates the whole rectangle round a sheet's cells, and a copy of a shared string for each
+use, and ends the process if it cannot. A few kilobytes can ask for terabytes, so we measure first.
+"""
 
 import datetime
 import io
+import re
 import zipfile
+import zlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -12,29 +18,100 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 
 from edgeemu.scenario.errors import InputError
 from edgeemu.scenario.tables.grid import HEAD_ROWS, Cells, Grid, quoted, trimmed
-from edgeemu.scenario.tables.limits import check_bytes
+from edgeemu.scenario.tables.limits import check_bytes, check_cells
+
+_BLOCK = 2**20
+
+# These match a tag with or without a prefix. A cell that closes itself holds only a style.
+_CELL = re.compile(rb"[<:]c(?:\s[^<>]*)?(?<!/)>")
+_ADDRESS = re.compile(rb"""[<:]c\s(?:[^<>]*\s)??r=["']([A-Za-z]{1,9})(\d{1,12})["'][^<>]*(?<!/)>""")
+_ROW_NUMBER = re.compile(rb"""row\s(?:[^<>]*\s)??r=["'](\d{1,12})""")
+_SHARED_USE = re.compile(rb"""t=["']s["'][^<>]*>\s*<(?:\w+:)?v>(\d{1,12})""")
+_SHARED_END = re.compile(rb"</(?:\w+:)?si>|<(?:\w+:)?si/>")
+# The zipfile module raises the last three for encryption and for fields that make no sense.
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    CalamineError,
+    OSError,
+    RuntimeError,
+    ValueError,
+)
 
 
 def sheet_grids(data: bytes, path: Path) -> Iterator[Grid]:
     """Each visible sheet that is not empty."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            check_bytes(sum(each.file_size for each in archive.infolist()), path)
+            _check_size(archive, path)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         for sheet in book.sheets_metadata:
             if sheet.typ == SheetTypeEnum.WorkSheet and sheet.visible == SheetVisibleEnum.Visible:
                 cells = book.get_sheet_by_name(sheet.name).to_python(skip_empty_area=False)
-                rows = {
-                    n: row
-                    for n, each in enumerate(cells, 1)
-                    if (row := trimmed([_text(c) for c in each]))
-                }
-                if rows:
+                texts = (trimmed(list(map(_text, row))) for row in cells)
+                if rows := {n: row for n, row in enumerate(texts, 1) if row}:
                     yield _grid(rows, path, sheet.name)
-    except (zipfile.BadZipFile, CalamineError):
-        raise InputError(
-            f"{path}: this is no .xlsx workbook, or is cut short or damaged. Save it again."
-        ) from None
+    except InputError:
+        raise
+    except _DAMAGE:
+        raise _no_workbook(path) from None
+
+
+def _no_workbook(path: Path) -> InputError:
+    return InputError(
+        f"{path}: this is no .xlsx workbook, or it is cut short or damaged. "
+        "Save it again as .xlsx or CSV. If it is a zip archive, unpack it first."
+    )
+
+
+def _check_size(archive: zipfile.ZipFile, path: Path) -> None:
+    parts = archive.infolist()
+    size = sum(part.file_size for part in parts)
+    check_bytes(size, path)
+    if not any(part.filename.lower().endswith("workbook.xml") for part in parts):
+        raise _no_workbook(path)
+    shared = [0]
+    for part in parts:
+        if part.filename.lower().endswith("sharedstrings.xml"):
+            for block in _blocks(archive, part, b"si>"):
+                rest, *lengths = map(len, _SHARED_END.split(block))
+                shared[-1] += rest
+                shared += lengths
+    for part in parts:
+        height = width = rows = 0
+        for block in _blocks(archive, part, b"row>"):
+            if addresses := _ADDRESS.findall(block):
+                letters, numbers = zip(*addresses, strict=True)
+                width = max(width, *map(_column_number, set(letters)))
+                height = max(height, *map(int, numbers))
+            if len(_CELL.findall(block)) > len(addresses):  # A cell's address is optional.
+                each_row = block.split(b"row>")
+                rows += block.count(b"row")
+                width = max(width, *(len(_CELL.findall(row)) for row in each_row))
+                height = max(height, rows // 2, *map(int, _ROW_NUMBER.findall(block)))
+            check_cells(height * width, path)
+            size += sum(shared[n] for n in map(int, _SHARED_USE.findall(block)) if n < len(shared))
+            check_bytes(size, path)
+
+
+def _blocks(archive: zipfile.ZipFile, part: zipfile.ZipInfo, end: bytes) -> Iterator[bytes]:
+    """A part of the archive, in pieces that stop after `end` wherever one is near."""
+    rest = b""
+    with archive.open(part) as stream:
+        while block := stream.read(_BLOCK):
+            whole, found, after = (rest + block).rpartition(end)
+            if found or len(after) <= 8 * _BLOCK:
+                yield whole + found
+                rest = after
+            else:
+                yield after
+                rest = b""
+    yield rest
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - 64) * 26**place for place, letter in enumerate(letters.upper()[::-1]))
 
 
 def _grid(rows: dict[int, list[str]], path: Path, sheet: str) -> Grid:
