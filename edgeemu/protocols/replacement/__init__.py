@@ -1,0 +1,1 @@
+"""Ordinary caches with an eviction policy: the baseline that the other schemes improve on."""
