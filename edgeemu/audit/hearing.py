@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 from edgeemu.audit.attack import Attack, Brief, Rehearsal, Scorer, within_model
 from edgeemu.audit.stage import Stage
-from edgeemu.engine import Ints, RunError
+from edgeemu.engine import Ints, RunError, index
 from edgeemu.scenario.errors import InputError
 from edgeemu.scenario.model import Adversary
 from edgeemu.trace.batch import PHASES, Batch
@@ -124,6 +124,7 @@ class Hearing:
             "sees": access.sees,
             "phases": access.phases or PHASES,
             "direction": access.direction,
+            "rogues": [index(self.case.brief.rogues.start), len(self.case.brief.rogues)],
             "frames": self._seen,
             "claim": claim and str(claim),
             "verdict": claim and claim.judge(finding.metrics[claim.metric]),

@@ -43,6 +43,8 @@ class Picture(msgspec.Struct, frozen=True):
     series: list[Series]
     log_x: bool = False
     log_y: bool = False
+    ticks: list[str] = []
+    """Words for x = 0, 1, ..., where x is no quantity."""
 
 
 @dataclass(frozen=True)

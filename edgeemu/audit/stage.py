@@ -9,6 +9,7 @@ from edgeemu.audit.verdict import Claim
 from edgeemu.engine import Bools, Fact, Floats, Ints, Node, index
 from edgeemu.scenario.inputs import Inputs
 from edgeemu.scenario.model import Scenario
+from edgeemu.scenario.schema import AdversarySettings
 from edgeemu.scenario.settings import Settings
 from edgeemu.trace.batch import Batch
 
@@ -83,6 +84,8 @@ class Stage(Generic[S]):
     links: ClassVar[tuple[str, ...]] = ("core", "backhaul", "macro", "access")
     """The classes of link that its nodes may use."""
     secret: ClassVar[Secret | None] = None
+    model: ClassVar[AdversarySettings | None] = None
+    """The most access that the scheme's authors give an adversary."""
     default_settings: ClassVar[type[Settings]] = Settings
 
     def __init__(self, scenario: Scenario) -> None:

@@ -24,6 +24,7 @@ Plugins = Annotated[
 Address = Annotated[
     str | None, typer.Option(metavar="HOST:PORT", help="Join this Ray cluster. Also RAY_ADDRESS.")
 ]
+Inline = Annotated[bool, typer.Option("--inline", help="Run in one process, with no Ray.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of the summary.")]
 
 

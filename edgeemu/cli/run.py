@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from edgeemu.cli.options import Address, Changes, Json, Plugins, Scenario, parse_changes
+from edgeemu.cli.options import Address, Changes, Inline, Json, Plugins, Scenario, parse_changes
 
 
 def run(
@@ -16,9 +16,7 @@ def run(
     ] = None,
     changes: Changes = None,
     seed: Annotated[int | None, typer.Option(metavar="N", help="Replaces the scenario's.")] = None,
-    inline: Annotated[
-        bool, typer.Option("--inline", help="Run in one process, with no Ray.")
-    ] = False,
+    inline: Inline = False,
     actors: Annotated[
         str,
         typer.Option(metavar="auto|per-role|per-node|N", help="How to spread nodes over actors."),

@@ -152,6 +152,8 @@ def _scale(axes: "Axes", picture: Picture) -> None:
 
 
 def _dress(axes: "Axes", picture: Picture) -> None:
+    if picture.ticks:
+        axes.set_xticks(range(len(picture.ticks)), picture.ticks, parse_math=False)
     words: dict[str, Any] = {"parse_math": False, "color": _INK, "fontsize": 9}
     axes.set_title(textwrap.fill(picture.title, 52), loc="left", **words).set_fontsize(10)
     axes.set_xlabel(textwrap.fill(picture.x, 60), **words)

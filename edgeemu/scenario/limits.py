@@ -14,6 +14,7 @@ LIMITS: Final = {
     "links between users and cells": 100_000_000,
     "variables in one solver model": 2_000_000,
     "bytes in a scenario file": 4 << 20,
+    "runs in one sweep": 1_000_000,
     "years of virtual time": 100,
 }
 

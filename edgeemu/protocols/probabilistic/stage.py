@@ -9,6 +9,7 @@ import numpy as np
 from edgeemu.audit.stage import Forecast, Meter, Secret
 from edgeemu.audit.verdict import Claim
 from edgeemu.engine import Ints, Node
+from edgeemu.protocols.probabilistic.attacks import Map
 from edgeemu.protocols.probabilistic.metrics import ProbabilisticMeter
 from edgeemu.protocols.probabilistic.nodes import BaseStation, Cell
 from edgeemu.protocols.probabilistic.policies import Problem, published_policy, solve
@@ -25,6 +26,7 @@ class Probabilistic(ServingStage[ProbabilisticSettings]):
 
     name = "probabilistic"
     secret = Secret(Requested, ("file", "cell"))
+    model = Map.model
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
