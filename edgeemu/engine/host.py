@@ -51,8 +51,9 @@ class _Seat:
             codes = [codec.code + 2 * link for link in range(len(LINK_CLASSES))]
             getattr(self, mode).update(dict.fromkeys(codes, (codec.decode, method)))
             if mode == "many":
-                self.one.update(dict.fromkeys(codes, (codec.decode, _singly(method))))
-            if mode == "one" and node.lossy and issubclass(kind, Notice):
+                method = _singly(method)
+                self.one.update(dict.fromkeys(codes, (codec.decode, method)))
+            if mode != "group" and node.lossy and issubclass(kind, Notice):
                 self.one.update(dict.fromkeys(codes, (bytes, _acked(node, codec.decode, method))))
 
 
