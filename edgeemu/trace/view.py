@@ -127,8 +127,7 @@ class Viewer:
             if tap in LINK_CLASSES:
                 seen |= frames.on(tap)
                 continue
-            one, other = _ends(tap)
-            for sender, receiver in [(one, other)] if ">" in tap else [(one, other), (other, one)]:
+            for sender, receiver in tap_directions(tap):
                 group = {CELL: ALL_CELLS, USER: ALL_USERS}.get(role(receiver), receiver)
                 heard = (frames.receiver == receiver) | (frames.receiver == group)
                 seen |= (frames.sender == sender) & heard & ~frames.on("secure")
@@ -138,6 +137,14 @@ class Viewer:
 def tap_class(tap: str) -> str | None:
     """The class of link that a checked tap lies on."""
     return tap if tap in LINK_CLASSES else link_class(*_ends(tap))
+
+
+def tap_directions(tap: str) -> list[tuple[int, int]]:
+    """The senders and receivers that a checked tap names. A class of link names none."""
+    if tap in LINK_CLASSES:
+        return []
+    one, other = _ends(tap)
+    return [(one, other)] if ">" in tap else [(one, other), (other, one)]
 
 
 def _ends(tap: str) -> tuple[int, int]:
