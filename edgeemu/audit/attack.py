@@ -40,6 +40,9 @@ class Brief(Generic[S]):
 class Scorer:
     """Judges one adversary. Its `__init__` raises `InputError` on settings that cannot work."""
 
+    addresses: range
+    """Those of the adversary's own nodes, set after `__init__`."""
+
     def __init__(self, stage: Any, adversary: Adversary) -> None:
         self.stage, self.access, self.key = stage, adversary.access, f"adversary.{adversary.name}"
         self.settings: Any = adversary.settings

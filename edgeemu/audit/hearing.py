@@ -39,7 +39,7 @@ def prepare(
             f'Set it to "{attack.needs}".'
         )
     scorer = attack.scorer(stage, adversary)
-    rogues = range(first_rogue, first_rogue + scorer.rogues())
+    rogues = scorer.addresses = range(first_rogue, first_rogue + scorer.rogues())
     sizes = catalog.files, catalog.payload, topology.cells, topology.users
     rehearse = rehearsal() if attack.rehearses else None
     return Case(
