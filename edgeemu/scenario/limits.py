@@ -18,6 +18,7 @@ LIMITS: Final = {
     "bits in one report": 4_096,
     "files in one lease": 20_000,
     "cells in one lease": 5_000,
+    "entries in one plan": 20_000_000,
     "bytes in a scenario file": 4 << 20,
     "runs in one sweep": 1_000_000,
     "years of virtual time": 100,
