@@ -77,5 +77,7 @@ def _metric_rows(metrics: Mapping[str, Any]) -> list[tuple[str, str, str]]:
             failed = metrics["failed"]["measured"]
             shown += f", {failed:,} failed" if failed else ", all delivered"
         shown += " s" if key == "latency" and metric["measured"] is not None else ""
-        rows.append((key, shown, "" if predicted is None else f"predicted {number(predicted)}"))
+        only_bound = metric["measured"] is None and metric["low"] is not None
+        label = "lower bound" if only_bound else "predicted"
+        rows.append((key, shown, "" if predicted is None else f"{label} {number(predicted)}"))
     return rows
