@@ -7,7 +7,7 @@ reaches n, and this module gives the chance of that. Names are those of `placeme
 import numpy as np
 import scipy
 
-from edgeemu.protocols.coded.placement import Counts, Shares, missing
+from edgeemu.protocols.coded.placement import Counts, Shares, replies
 
 _NEGLIGIBLE = 1e-12
 
@@ -23,7 +23,7 @@ def chance_of_leak(
     leak = np.ones((len(traffic), len(popularity)))
     if enough <= 0:
         return leak
-    sizes = missing(np.array([held]), traffic.shape[1] - 1, packets)[0]
+    sizes = replies(np.array([held]), traffic.shape[1] - 1, packets)[0]
     traffic, sizes = traffic[:, sizes > 0], sizes[sizes > 0]
     share = traffic.sum(axis=1, keepdims=True)
     mix = traffic / np.where(share > 0, share, 1)
@@ -31,24 +31,45 @@ def chance_of_leak(
     # short[link, k] is the chance that so many replies hold k packets in all, for k below `enough`.
     short = np.zeros((len(traffic), enough))
     short[:, 0] = 1
-    for replies in range(min(enough, requests + 1)):
-        if short.sum() < _NEGLIGIBLE:
+    unseen = np.ones_like(leak)  # the chance of more replies than have been counted
+    for count in range(min(enough, requests + 1)):
+        if short.sum() * unseen.max(initial=0) < _NEGLIGIBLE:
             break
-        leak -= _binomial(replies, requests, asks) * short.sum(axis=1, keepdims=True)
+        chance = _binomial(count, requests, asks)
+        unseen -= chance
+        leak -= chance * short.sum(axis=1, keepdims=True)
         before, short = short, np.zeros_like(short)
         for column in np.flatnonzero(sizes < enough):
             short[:, sizes[column] :] += mix[:, column, None] * before[:, : -sizes[column]]
     return np.maximum(leak, 0)
 
 
+def chance_under_resend(
+    popularity: Shares, traffic: Shares, held: int, packets: int, requests: int, enough: int
+) -> Shares:
+    """Like `chance_of_leak`, when replies repeat each other: a single one must hold `enough`."""
+    if enough <= 0:
+        return np.ones((len(traffic), len(popularity)))
+    share = traffic @ (replies(np.array([held]), traffic.shape[1] - 1, packets)[0] >= enough)
+    never: Shares = (1 - np.minimum(1, np.outer(share, popularity))) ** requests
+    return 1 - never
+
+
 def files_on_links(
-    popularity: Shares, traffic: Shares, held: Counts, packets: int, requests: int, enough: Counts
+    popularity: Shares,
+    traffic: Shares,
+    held: Counts,
+    packets: int,
+    requests: int,
+    enough: Counts,
+    resend: bool = False,
 ) -> Shares:
     """The mean files that a tap on each link decodes, if it needs `enough` packets of each."""
     files = np.zeros(len(traffic))
     for count, target in np.unique(np.column_stack([held, enough]), axis=0).tolist():
         alike = popularity[(held == count) & (enough == target)]
-        files += chance_of_leak(alike, traffic, count, packets, requests, target).sum(axis=1)
+        chance = chance_under_resend if resend else chance_of_leak
+        files += chance(alike, traffic, count, packets, requests, target).sum(axis=1)
     return files
 
 

@@ -10,6 +10,8 @@ that it has 65,536 - n packets and no more.
 
 import functools
 import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +19,9 @@ from numpy.typing import NDArray
 from edgeemu.protocols.coded import field, transform
 from edgeemu.protocols.coded.field import LOG, ORDER, SYMBOL, Logs, Symbols
 
-Numbers = NDArray[np.integer]
+Numbers = NDArray[np.int64]
+Run = tuple[int, bytes]
+"""The number of a packet, and the bytes of that packet and those that follow it."""
 
 _BLOCK = 1 << 16  # entries of the generator matrix that exist at a time
 
@@ -27,29 +31,48 @@ def capacity(needed: int) -> int:
     return field.SIZE - needed
 
 
-def packet_size(length: int, needed: int, transformed: bool = False) -> int:
-    """The bytes in each packet of a file of `length` bytes."""
-    least = SYMBOL.itemsize
-    if transformed:
-        length, least = length + transform.KEY_SIZE, transform.LEAST_PACKET
-    return max(least, SYMBOL.itemsize * -(-length // (SYMBOL.itemsize * needed)))
+@dataclass(frozen=True)
+class Code:
+    """How files of `length` bytes become fragments, of which there are `packets` (n)."""
 
+    length: int
+    packets: int
+    transformed: bool = False
 
-def cut(content: bytes, needed: int, key: bytes | None = None) -> Symbols:
-    """A file's fragments, one to a row. With a `key`, the all-or-nothing transform comes first."""
-    room = needed * packet_size(len(content), needed, key is not None)
-    if key is not None:
-        whole = transform.wrap(content.ljust(room - transform.KEY_SIZE, b"\0"), key)
-    else:
-        # Padding that an eavesdropper could predict would be worth packets to it.
-        whole = content + hashlib.shake_128(content).digest(room - len(content))
-    return np.frombuffer(whole, SYMBOL).reshape(needed, -1)
+    @functools.cached_property
+    def size(self) -> int:
+        """The bytes in each packet."""
+        length, least = self.length, SYMBOL.itemsize
+        if self.transformed:
+            length, least = length + transform.KEY_SIZE, transform.LEAST_PACKET
+        return max(least, SYMBOL.itemsize * -(-length // (SYMBOL.itemsize * self.packets)))
 
+    def cut(self, content: bytes, key: bytes = b"") -> Symbols:
+        """A file's fragments, one to a row. The transform takes a random `key`."""
+        room = self.packets * self.size
+        if self.transformed:
+            whole = transform.wrap(content.ljust(room - transform.KEY_SIZE, b"\0"), key)
+        else:
+            # Padding that an eavesdropper could predict would be worth packets to it.
+            whole = content + hashlib.shake_128(content).digest(room - len(content))
+        return np.frombuffer(whole, SYMBOL).reshape(self.packets, -1)
 
-def join(fragments: Symbols, length: int, transformed: bool = False) -> bytes:
-    """The file of `length` bytes that `cut` made these fragments from."""
-    whole = fragments.tobytes()
-    return (transform.unwrap(whole) if transformed else whole)[:length]
+    def join(self, fragments: Symbols) -> bytes:
+        """The file that `cut` made these fragments from."""
+        whole = fragments.tobytes()
+        return (transform.unwrap(whole) if self.transformed else whole)[: self.length]
+
+    def gather(self, runs: Sequence[Run]) -> tuple[Numbers, Symbols]:
+        """The numbers and rows of the first n distinct packets in `runs`, or of all if fewer."""
+        spans = [np.arange(first, first + len(data) // self.size) for first, data in runs]
+        rows = np.frombuffer(b"".join(data for _, data in runs), SYMBOL)
+        numbers, chosen = np.unique(np.concatenate(spans), return_index=True)
+        rows = rows.reshape(-1, self.size // SYMBOL.itemsize)
+        return numbers[: self.packets], rows[chosen[: self.packets]]
+
+    def rebuild(self, runs: Sequence[Run]) -> bytes:
+        """The file, from runs that hold at least n distinct packets."""
+        return self.join(decode(*self.gather(runs)))
 
 
 def encode(fragments: Symbols, first: int, count: int) -> Symbols:

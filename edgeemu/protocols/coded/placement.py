@@ -18,12 +18,19 @@ Shares = NDArray[np.float64]
 Counts = NDArray[np.int64]
 Secrecy = Literal["backhaul", "cache", "resend"]
 
-_ROUNDING = 1e-9  # a bound that is a whole number must not be missed by a float's last digit
+ROUNDING = 1e-9  # a bound that is a whole number must not be missed by a float's last digit
 
 
 def missing(held: Counts, reach: int, packets: int) -> Counts:
     """The packets that a user still lacks, by file (rows) and by cells reached, 0 to `reach`."""
     return np.maximum(0, packets - np.outer(held, np.arange(reach + 1)))
+
+
+def replies(held: Counts, reach: int, packets: int) -> Counts:
+    """Like `missing`, for what crosses the backhaul. A cached file never crosses it whole."""
+    lacking = missing(held, reach, packets)
+    lacking[held > 0, 0] = 0
+    return lacking
 
 
 def backhaul_rate(popularity: Shares, coverage: Shares, held: Counts, packets: int) -> float:
@@ -57,7 +64,7 @@ def backhaul_floor(popularity: Shares, packets: int, requests: float) -> Counts:
     Eq. 5 would also demand a packet of every rare file, which the corollary does not.
     """
     bound = packets * (1 - 1 / np.maximum(requests * popularity, 0.5))
-    floor: Counts = np.clip(np.floor(bound + _ROUNDING) + 1, 0, packets).astype(np.int64)
+    floor: Counts = np.clip(np.floor(bound + ROUNDING) + 1, 0, packets).astype(np.int64)
     return floor
 
 
@@ -98,7 +105,7 @@ def optimise(
     save most is exact, in whole packets. The paper fills the cache; we leave out packets that save
     nothing, since they could only leak.
     """
-    room = math.floor(cache * packets + _ROUNDING) - int(fewest.sum())
+    room = math.floor(cache * packets + ROUNDING) - int(fewest.sum())
     if room < 0:
         least = int(fewest.sum()) / packets
         raise InputError(

@@ -14,23 +14,21 @@ from edgeemu.protocols.coded.field import BITS, LOG, Symbols
 _TOP_BITS = (7, 15)
 
 
-def fewest_packets(length: int, needed: int) -> int:
+def fewest_packets(code: mds.Code) -> int:
     """The fewest packets that leave `decode_ascii` as many equations as unknowns."""
-    return needed - len(_TOP_BITS) * (length // mds.packet_size(length, needed)) // BITS
+    return code.packets - len(_TOP_BITS) * (code.length // code.size) // BITS
 
 
-def decode_ascii(
-    numbers: mds.Numbers, packets: Symbols, needed: int, length: int
-) -> Symbols | None:
-    """The fragments of a file of `length` bytes from distinct packets, supposing it is ASCII.
+def decode_ascii(code: mds.Code, numbers: mds.Numbers, packets: Symbols) -> Symbols | None:
+    """The fragments of a file from distinct packets, supposing it is ASCII.
 
     None if the packets leave a choice. If the file is not ASCII, the answer is wrong. Columns are
     solved independently, so files with the same packet numbers can be laid side by side.
     """
     held, width = packets.shape
-    missing = needed - held
-    text = length // mds.packet_size(length, needed)  # later fragments hold padding, not ASCII
-    if missing * BITS > text * len(_TOP_BITS):
+    needed, missing = code.packets, code.packets - held
+    text = code.length // code.size  # later fragments hold padding, not ASCII
+    if held < fewest_packets(code):
         return None
     absent = np.setdiff1d(np.arange(needed), numbers)[:missing]
     weights = mds.inverse(np.concatenate([numbers, absent]))

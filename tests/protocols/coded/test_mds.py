@@ -50,14 +50,16 @@ def test_any_n_distinct_packets_decode_a_file_of_any_length(data, needed, length
     content = data.draw(st.sampled_from([rng.bytes(length), bytes(length), b"\xff" * length]))
     number = st.integers(0, mds.capacity(needed) - 1)
     numbers = data.draw(st.lists(number, min_size=needed, max_size=needed, unique=True))
-    fragments = mds.cut(content, needed, rng.bytes(32) if transformed else None)
-    packets = packets_numbered(fragments, numbers)
-    assert packets[0].nbytes == mds.packet_size(length, needed, transformed)
-    assert mds.join(mds.decode(np.array(numbers), packets), length, transformed) == content
+    code = mds.Code(length, needed, transformed)
+    packets = packets_numbered(code.cut(content, rng.bytes(32)), numbers)
+    assert packets[0].nbytes == code.size
+    assert code.join(mds.decode(np.array(numbers), packets)) == content
+    runs = [(number, packet.tobytes()) for number, packet in zip(numbers, packets, strict=True)]
+    assert code.rebuild(runs[:1] + runs) == content
 
 
 def test_every_choice_of_four_among_the_first_and_last_packets_decodes():
-    fragments = mds.cut(b"nothing but the whole file", 4)
+    fragments = mds.Code(26, 4).cut(b"nothing but the whole file")
     for numbers in itertools.combinations([*range(6), *range(65_526, 65_532)], 4):
         decoded = mds.decode(np.array(numbers), packets_numbered(fragments, numbers))
         assert np.array_equal(decoded, fragments)
@@ -66,12 +68,12 @@ def test_every_choice_of_four_among_the_first_and_last_packets_decodes():
 @pytest.mark.parametrize(("length", "needed"), [(300_001, 7), (4001, 1000)])
 def test_long_packets_and_long_codes_decode(length, needed):
     content = np.random.default_rng(1).bytes(length)
-    packets = mds.encode(mds.cut(content, needed), 5, needed)
-    assert mds.join(mds.decode(np.arange(5, 5 + needed), packets), length) == content
+    code = mds.Code(length, needed)
+    assert code.rebuild([(5, mds.encode(code.cut(content), 5, needed).tobytes())]) == content
 
 
 def test_no_packet_of_the_whole_code_is_a_fragment_or_a_repeat():
-    fragments = mds.cut(np.random.default_rng(2).bytes(1600), 100)
+    fragments = mds.Code(1600, 100).cut(np.random.default_rng(2).bytes(1600))
     rows = np.vstack([fragments, mds.encode(fragments, 0, mds.capacity(100))])
     assert len({row.tobytes() for row in rows}) == 65_536
 
@@ -84,11 +86,11 @@ def test_repeated_or_impossible_numbers_are_refused(numbers):
 
 def test_encoding_stops_at_the_last_packet():
     with pytest.raises(ValueError, match="65533 packets"):
-        mds.encode(mds.cut(b"abcdef", 3), 65_530, 4)
+        mds.encode(mds.Code(6, 3).cut(b"abcdef"), 65_530, 4)
 
 
 def test_padding_is_not_predictable():
-    assert mds.cut(b"a", 100)[1:].tobytes() != mds.cut(b"b", 100)[1:].tobytes()
+    assert mds.Code(1, 100).cut(b"a")[1:].tobytes() != mds.Code(1, 100).cut(b"b")[1:].tobytes()
 
 
 @pytest.mark.parametrize("position", [0, 700, 1599, 1631])
@@ -100,4 +102,4 @@ def test_one_wrong_bit_of_a_package_spoils_the_whole_file(position):
 
 
 def test_a_transformed_packet_is_too_long_to_guess():
-    assert mds.cut(b"tiny", 100, bytes(32))[0].nbytes == 16
+    assert mds.Code(4, 100, True).cut(b"tiny", bytes(32))[0].nbytes == 16

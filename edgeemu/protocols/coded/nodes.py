@@ -1,0 +1,215 @@
+"""The base station, which codes and places; the cells; and users, who collect and decode."""
+
+from collections import OrderedDict
+from dataclasses import dataclass, field
+from functools import lru_cache, partial
+from typing import TYPE_CHECKING
+
+import msgspec
+
+from edgeemu.engine import BS, CELL, Node, cell, index, on, role
+from edgeemu.protocols.coded import mds
+from edgeemu.protocols.coded.field import Symbols
+from edgeemu.protocols.coded.messages import Cached, Collect, Fill, Missing, TopUp
+from edgeemu.protocols.coded.planning import Planner
+from edgeemu.protocols.coded.transform import KEY_SIZE
+from edgeemu.serving.origin import PAGE_BYTES, Station
+from edgeemu.serving.users import TRIES_PER_SERVER, Users, owner
+
+if TYPE_CHECKING:
+    from edgeemu.protocols.coded.stage import Coded
+
+TRIES_PER_CELL = 4
+SPARE_BYTES = 32 << 20  # of spare packets that are kept once coded, since every link uses them
+REMEMBERED_REPLIES = 1 << 16
+
+
+class BaseStation(Station):
+    """Plans, fills the cells, and sends each user the packets that it still lacks."""
+
+    def __init__(self, planner: Planner, files: int, code: mds.Code) -> None:
+        super().__init__(files, code.length)
+        self.planner, self.settings, self.code = planner, planner.settings, code
+        self.sent: dict[tuple[int, int], int] = {}  # spare packets used, by cell and file
+        self.replied: OrderedDict[tuple[int, int], int] = OrderedDict()  # by cell and ticket
+        self.spare = lru_cache(SPARE_BYTES // (code.size * code.packets))(self._spare)
+        self.phase = ""
+
+    def prepare(self) -> None:
+        self.plan = self.planner.plan(self.popularity, self.usable(self.planner.topology.cache))
+        self.held: list[int] = self.plan.held(len(self.files)).tolist()
+        self.keys = self.dice("transform")
+        self.publish(plan=msgspec.to_builtins(self.plan))
+        if self.phase == "placement":
+            self.fill()
+
+    def begin(self, phase: str, epoch: int) -> None:
+        self.phase = phase
+        super().begin(phase, epoch)
+        if phase == "placement" and self.stocked:
+            self.fill()
+
+    def fill(self) -> None:
+        """Sends every caching cell its own packets, a page of files at a time."""
+        plan, page, weight = self.plan, [], 0
+        for file in plan.files:
+            page.append(file)
+            weight += self.held[file] * self.code.size
+            if weight < PAGE_BYTES and file != plan.files[-1]:
+                continue
+            coded = [
+                mds.encode(self.fragments(each), 0, self.placed(each)).reshape(len(plan.cells), -1)
+                for each in page
+            ]
+            for rank, number in enumerate(plan.cells):
+                first = [rank * self.held[each] for each in page]
+                self.tell(cell(number), Fill(page, first, [rows[rank].tobytes() for rows in coded]))
+            page, weight = [], 0
+
+    @on(Missing)
+    def top_up(self, sender: int, missing: Missing) -> None:
+        if not self.stocked:
+            return
+        file, count, packets = missing.file, missing.count, self.plan.packets
+        # A user who found none of a cached file would get it whole. That stays off the backhaul.
+        if role(sender) != CELL or count > packets - self.held[file]:
+            receiver, start = owner(missing.ticket), 0
+        elif "resend" in self.settings.secrecy:
+            receiver, start = sender, 0
+        else:
+            receiver, start = sender, self.fresh(sender, missing)
+        block, offset = divmod(start, packets)
+        data = self.spare(file, block)
+        if offset + count > packets:
+            data += self.spare(file, block + 1)
+        data = data[offset * self.code.size : (offset + count) * self.code.size]
+        self.send(receiver, TopUp(missing.ticket, file, self.placed(file) + start, data))
+
+    def fresh(self, link: int, missing: Missing) -> int:
+        """Where a run of spare packets starts that is new to a link. A retry gets the same run."""
+        if (link, missing.ticket) in self.replied:
+            return self.replied[link, missing.ticket]
+        start = self.sent.get((link, missing.file), 0)
+        # The plan allows for a link's mean. Past the code's end, a tap has had the file for long.
+        if self.placed(missing.file) + start + missing.count > mds.capacity(self.plan.packets):
+            start = 0
+        self.sent[link, missing.file] = start + missing.count
+        if self.lossy:
+            self.replied[link, missing.ticket] = start
+            if len(self.replied) > REMEMBERED_REPLIES:
+                self.replied.popitem(last=False)
+        return start
+
+    def placed(self, file: int) -> int:
+        """How many packets of a file all cells hold, and so the number of its first spare one."""
+        return len(self.plan.cells) * self.held[file]
+
+    def fragments(self, file: int) -> Symbols:
+        return self.code.cut(self.files[file], self.keys.bytes(KEY_SIZE, file))
+
+    def _spare(self, file: int, block: int) -> bytes:
+        packets = self.plan.packets
+        first = self.placed(file) + block * packets
+        count = min(packets, mds.capacity(packets) - first)
+        return mds.encode(self.fragments(file), first, count).tobytes()
+
+
+class Cell(Node):
+    """Hands out the packets that it holds, and relays between users and the base station.
+
+    After a crash it stays empty: a refill would show its packets to a tap on the delivery phase.
+    """
+
+    def __init__(self) -> None:
+        self.restart()
+
+    def restart(self) -> None:
+        self.cache: dict[int, mds.Run] = {}
+
+    @on(Fill)
+    def keep(self, sender: int, fill: Fill) -> None:
+        self.cache.update(zip(fill.files, zip(fill.first, fill.data, strict=True), strict=True))
+
+    @on(Collect)
+    def hand_out(self, sender: int, collect: Collect) -> None:
+        self.send(sender, Cached(collect.ticket, *self.cache.get(collect.file, (0, b""))))
+
+    @on(Missing)
+    def pass_up(self, sender: int, missing: Missing) -> None:
+        self.send(BS, missing)
+
+    @on(TopUp)
+    def pass_down(self, sender: int, top_up: TopUp) -> None:
+        self.send(owner(top_up.ticket), top_up)
+
+
+@dataclass(slots=True)
+class Collection:
+    """What a user has so far for one request."""
+
+    file: int
+    lacking: int
+    relays: list[int]
+    """The cells in range, nearest first, less those that stayed silent."""
+    awaited: set[int]
+    runs: list[mds.Run] = field(default_factory=list)
+
+
+class Collectors(Users):
+    """Collect from every cell in range, ask for the rest through the home cell, and decode."""
+
+    def __init__(self, stage: "Coded") -> None:
+        super().__init__(stage)
+        self.code = stage.code
+        self.collections: dict[int, Collection] = {}
+
+    def request(self, ticket: int, file: int, home: int) -> None:
+        cells = [CELL + each for each in self.reach(index(self.address))]
+        self.collections[ticket] = Collection(file, self.code.packets, cells, set(cells))
+        for each in cells:
+            silent = partial(self.skip, ticket, each)
+            self.ask(each, Collect(ticket, file), (ticket, each), silent, tries=TRIES_PER_CELL)
+        if not cells:
+            self.ask_for_rest(ticket, [BS])
+
+    @on(Cached)
+    def collect(self, sender: int, cached: Cached) -> None:
+        collection = self.collections.get(cached.ticket)
+        if collection is None or sender not in collection.awaited:
+            return
+        self.answered((cached.ticket, sender))
+        collection.awaited.remove(sender)
+        collection.runs.append((cached.first, cached.data))
+        collection.lacking -= len(cached.data) // self.code.size
+        if collection.lacking <= 0:
+            self.decode(cached.ticket)
+        elif not collection.awaited:
+            self.ask_for_rest(cached.ticket, [*collection.relays, BS])
+
+    def skip(self, ticket: int, silent: int) -> None:
+        self.collections[ticket].relays.remove(silent)
+        self.collect(silent, Cached(ticket, 0, b""))
+
+    def ask_for_rest(self, ticket: int, servers: list[int]) -> None:
+        """Asks through each of `servers` in turn. If none answers, the request fails."""
+        if not servers:
+            del self.collections[ticket]
+            return self.fail(ticket)
+        collection = self.collections[ticket]
+        missing = Missing(ticket, collection.file, collection.lacking)
+        move_on = partial(self.ask_for_rest, ticket, servers[1:])
+        self.ask(servers[0], missing, ticket, move_on, tries=TRIES_PER_SERVER)
+
+    @on(TopUp)
+    def complete(self, sender: int, top_up: TopUp) -> None:
+        if collection := self.collections.get(top_up.ticket):
+            self.answered(top_up.ticket)
+            collection.runs.append((top_up.first, top_up.data))
+            self.decode(top_up.ticket)
+
+    def decode(self, ticket: int) -> None:
+        collection = self.collections.pop(ticket)
+        for each in collection.awaited:
+            self.answered((ticket, each))
+        if not self.accept(ticket, self.code.rebuild(collection.runs)):
+            self.fail(ticket)

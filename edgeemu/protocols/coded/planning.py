@@ -1,0 +1,86 @@
+"""The base station's plan, which is public, and the numbering of packets that follows from it.
+
+Of a file that cells hold m packets of, the k-th caching cell gets numbers km to km + m - 1. All
+numbers after the last cell's are spare: the base station tops users up from them.
+"""
+
+from dataclasses import dataclass
+
+import msgspec
+import numpy as np
+
+from edgeemu.engine import Bools, Floats, Ints
+from edgeemu.protocols.coded import mds, placement
+from edgeemu.protocols.coded.coverage import Coverage, cover
+from edgeemu.protocols.coded.settings import CodedSettings
+from edgeemu.scenario.errors import InputError
+from edgeemu.scenario.topology import Topology
+
+
+class Plan(msgspec.Struct, frozen=True):
+    """Each of `cells` holds `counts[i]` packets of `files[i]`, and other cells hold nothing."""
+
+    packets: int
+    transform: bool
+    requests_per_cell: float
+    cells: list[int]
+    files: list[int]
+    counts: list[int]
+
+    def held(self, files: int) -> Ints:
+        """The packets in each caching cell, for every file of the catalog."""
+        held = np.zeros(files, np.int64)
+        held[self.files] = self.counts
+        return held
+
+    def caching(self, cells: int) -> Bools:
+        """Which of all the cells cache."""
+        return np.isin(np.arange(cells), self.cells)
+
+
+def published_plan(published: object) -> Plan:
+    """The plan that the base station published."""
+    return msgspec.convert(published, Plan)
+
+
+@dataclass(frozen=True)
+class Planner:
+    """What the operator knows in advance: its network, and how many requests to expect where."""
+
+    settings: CodedSettings
+    topology: Topology
+    shares: Floats
+    requests: int
+
+    def plan(self, popularity: Floats, caches: Ints) -> Plan:
+        """The best plan for cells with these `caches`. Raises `InputError` if there is none."""
+        settings, packets, caching = self.settings, self.settings.packets, caches > 0
+        coverage = cover(self.topology, self.shares, caching)
+        load = settings.requests_per_cell or self.requests * coverage.traffic.sum(axis=1).max()
+        cache = int(caches[caching].min()) if caching.any() else 0
+        fewest, most = placement.bounds(settings.secrecy, popularity, packets, load, coverage.reach)
+        held = placement.optimise(popularity, coverage.shares, packets, cache, fewest, most)
+        cells, files = np.flatnonzero(caching).tolist(), np.flatnonzero(held)
+        self._fit_code(popularity, coverage, held, len(cells))
+        counts = held[files].tolist()
+        return Plan(packets, settings.transform, float(load), cells, files.tolist(), counts)
+
+    def _fit_code(self, popularity: Floats, coverage: Coverage, held: Ints, cells: int) -> None:
+        """Each file needs its cells' packets, and spare ones for its busiest link."""
+        packets = self.settings.packets
+        spare = np.full(len(held), packets)  # a user may find no packet in any cell
+        if "resend" not in self.settings.secrecy:
+            counts, kinds = np.unique(held, return_inverse=True)
+            replies = placement.replies(counts, coverage.reach, packets)
+            busiest = (replies @ coverage.traffic.T).max(axis=1)[kinds]
+            spare = np.maximum(spare, np.ceil(self.requests * popularity * busiest).astype(int))
+        file = int((cells * held + spare).argmax())
+        placed, sent = cells * int(held[file]), int(spare[file])
+        if placed + sent > mds.capacity(packets):
+            fewer = ', make fewer requests, or add "resend" to coded.secrecy'
+            raise InputError(
+                f"coded.packets: file {file} needs {placed + sent:,} distinct packets ({placed:,} "
+                f"in {cells:,} cells and {sent:,} on one link), and the code has "
+                f"{mds.capacity(packets):,}. Lower coded.packets"
+                f"{fewer if sent > placed else ', or use fewer cells'}."
+            )

@@ -1,0 +1,190 @@
+"""Checks what the eavesdroppers decoded against the real files, and judges `files = 0`."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from edgeemu.audit.attack import Scorer
+from edgeemu.audit.metrics import Mean, Metric
+from edgeemu.audit.verdict import Claim, Finding
+from edgeemu.engine import BS, CELL, Ints, cell, index, name, role
+from edgeemu.protocols.coded import leakage, shortfall
+from edgeemu.protocols.coded.coverage import cover, places
+from edgeemu.protocols.coded.messages import Fill
+from edgeemu.protocols.coded.planning import Plan, published_plan
+from edgeemu.scenario.errors import InputError
+from edgeemu.scenario.model import Adversary
+from edgeemu.serving.users import Requested
+from edgeemu.trace.batch import PHASES, Batch
+from edgeemu.trace.view import tap_directions
+
+if TYPE_CHECKING:
+    from edgeemu.protocols.coded.stage import Coded
+
+Decoded = tuple[int, int, bytes]
+"""The link or place, the file, and the SHA-256 of the bytes that were decoded there."""
+
+MOST_CHANCES = 20_000_000  # links times files, past which the wiretap gets no prediction
+
+
+class FileScorer(Scorer):
+    """Counts the files that came out right at each link or place."""
+
+    stage: "Coded"
+
+    def __init__(self, stage: "Coded", adversary: Adversary) -> None:
+        super().__init__(stage, adversary)
+        self.decoded: dict[int, set[int]] = defaultdict(set)
+
+    def score(self, answer: Sequence[Decoded]) -> None:
+        for where, file, digest in answer:
+            if digest == self.stage.catalog.hashes[file]:
+                self.decoded[where].add(file)
+
+    @property
+    def reads_text(self) -> bool:
+        """Whether what it supposes of the bytes is true of those that were coded."""
+        text = self.stage.catalog.text and self.stage.catalog.real is None
+        return self.settings.knows == "ascii" and text and not self.stage.settings.transform
+
+    @property
+    def enough(self) -> int:
+        """The packets that should give it a file."""
+        code = self.stage.code
+        return shortfall.fewest_packets(code) if self.reads_text else code.packets
+
+    def finding(
+        self,
+        noun: str,
+        rows: list[dict[str, Any]],
+        files: Metric,
+        claimed: bool,
+        repairs: list[str],
+    ) -> Finding:
+        """The result, from a row with a count of `files` for each link or place."""
+        worst = max(rows, key=lambda row: row["files"], default=None)
+        learned = f"There was no {noun} with packets to read."
+        if worst is not None:
+            learned = f"It decoded no file at any {noun}."
+        if worst is not None and worst["files"]:
+            learned = (
+                f"It decoded {files.measured:.3g} of the {self.stage.catalog.files:,} files per "
+                f"{noun}, and {worst['files']:,} at the worst."
+            )
+        knowing = self.settings.knows == "ascii"
+        if knowing and not self.stage.settings.transform:
+            repairs = [*repairs, "Set coded.transform = true."]
+        finding = Finding(
+            {"files": files},
+            Claim("files", "=", 0) if claimed else None,
+            learned,
+            " ".join(repairs) or None,
+            details={f"{noun}s": rows, "worst": worst},
+        )
+        return replace(finding, in_model=False) if knowing else finding
+
+
+class WiretapScorer(FileScorer):
+    """The mean is over the tapped links in use: those of cells that are some request's home."""
+
+    def __init__(self, stage: "Coded", adversary: Adversary) -> None:
+        super().__init__(stage, adversary)
+        self.requests = Counter[int]()
+        self.links = set(range(stage.topology.cells))
+        if "backhaul" not in self.access.taps:
+            pairs = [pair for tap in self.access.taps for pair in tap_directions(tap)]
+            self.links = {index(to) for by, to in pairs if by == BS and role(to) == CELL}
+        if not self.links or self.access.direction == "up":
+            raise InputError(
+                f"{self.key}: wiretap reads what goes down a backhaul link, and taps none of it. "
+                'Set taps to ["backhaul"] or to links such as "bs:cell-0", and direction to "down".'
+            )
+
+    def feed(self, batch: Batch, rows: Ints) -> None:
+        self.requests.update(batch.facts(Requested)["cell"].tolist())
+
+    def finish(self, published: Mapping[str, Any]) -> Finding:
+        stage, secrecy = self.stage, self.stage.settings.secrecy
+        listed = sorted(self.links & {*self.requests, *self.decoded})
+        used = [link for link in listed if self.requests[link]]
+        if self.decoded.keys().isdisjoint(used):  # a leak on an idle link must still count
+            used = listed
+        rows = [
+            {
+                "link": f"bs:{name(cell(link))}",
+                "cell": stage.topology.cell_id(link),
+                "requests": self.requests[link],
+                "files": len(self.decoded.get(link, ())),
+            }
+            for link in listed
+        ]
+        mean = Mean(0, stage.catalog.files)
+        mean.add([len(self.decoded.get(link, ())) for link in used])
+        plan = published_plan(published["plan"]) if "plan" in published else None
+        files = mean.metric(self.predicted(plan, used) if plan and used else None)
+        repairs = [] if "resend" in secrecy else ['Add "resend" to coded.secrecy.']
+        if "placement" in (self.access.phases or PHASES):
+            repairs.append("Fill the cells over a link that cannot be tapped.")
+        return self.finding("link", rows, files, bool({"backhaul", "resend"} & {*secrecy}), repairs)
+
+    def predicted(self, plan: Plan, links: list[int]) -> float | None:
+        """The mean files on these links, over all draws of the requests."""
+        stage, phases = self.stage, self.access.phases or PHASES
+        if len(links) * stage.catalog.files > MOST_CHANCES:
+            return None
+        held, caching = plan.held(stage.catalog.files), plan.caching(stage.topology.cells)
+        traffic = cover(stage.topology, stage.requests.shares(), caching).traffic
+        requests = stage.requests.count if "delivery" in phases else 0
+        files, resend = 0.0, "resend" in stage.settings.secrecy
+        for filled in (False, True):
+            these = traffic[[link for link in links if caching[link] == filled]]
+            enough = self.enough - held * (filled and "placement" in phases)
+            files += leakage.files_on_links(
+                stage.catalog.popularity, these, held, plan.packets, requests, enough, resend
+            ).sum()
+        return files / len(links)
+
+
+class ReaderScorer(FileScorer):
+    """Grants the places, and every packet that reaches a cell. A place is a set of cells."""
+
+    def __init__(self, stage: "Coded", adversary: Adversary) -> None:
+        super().__init__(stage, adversary)
+        self.places: dict[tuple[int, ...], int] | None = None
+
+    def grant(self, batch: Batch, rows: Ints) -> Mapping[str, Any]:
+        granted: dict[str, Any] = {}
+        if self.places is None:
+            self.places = places(self.stage.topology)
+            granted["places"] = list(map(list, self.places))
+        frames = batch.frames
+        if (arrived := frames.of(Fill) & ~frames.dropped).any():
+            cells = index(frames.receiver[arrived]).tolist()
+            granted["contents"] = [
+                [number, *run]
+                for number, fill in zip(cells, frames.decode(Fill, arrived), strict=True)
+                for run in zip(fill.files, fill.first, fill.data, strict=True)
+            ]
+        return granted
+
+    def finish(self, published: Mapping[str, Any]) -> Finding:
+        stage, known = self.stage, self.places or {}
+        counts = [len(self.decoded.get(place, ())) for place in range(len(known))]
+        rows = [
+            {"cells": list(map(stage.topology.cell_id, cells)), "users": users, "files": count}
+            for (cells, users), count in zip(known.items(), counts, strict=True)
+        ]
+        files = Metric()
+        if "plan" in published and known:
+            plan = published_plan(published["plan"])
+            caching, held = set(plan.cells), np.array(plan.counts)
+            reached = [len(caching.intersection(cells)) for cells in known]
+            expected = [(held * count >= self.enough).sum() for count in reached]
+            # It visits every place, so this mean is exact and has no interval.
+            files = Metric(float(np.mean(counts)), predicted=float(np.mean(expected)))
+        claimed = "cache" in stage.settings.secrecy
+        repairs = [] if claimed else ['Add "cache" to coded.secrecy.']
+        return self.finding("place", rows, files, claimed, repairs)

@@ -1,0 +1,31 @@
+"""The `[coded]` table, and the keys of its attacks."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta
+
+from edgeemu.protocols.coded.placement import Secrecy
+from edgeemu.scenario.schema import ServingSettings
+from edgeemu.scenario.settings import PositiveAmount, Settings
+
+MOST_PACKETS = 2000  # decoding takes time and memory in the square of this
+
+
+class CodedSettings(ServingSettings, frozen=True):
+    """Cells hold distinct MDS-coded packets, and the base station sends what a user lacks."""
+
+    packets: Annotated[int, Meta(ge=1, le=MOST_PACKETS)] = 100
+    """Fragments in a file, and so the packets that decode it."""
+    secrecy: list[Secrecy] = []
+    """Any of `backhaul` (the paper's S1), `cache` (its S2) and the repair `resend`."""
+    requests_per_cell: PositiveAmount | None = None
+    """The requests on one link that `backhaul` plans for. By default, the busiest link's mean."""
+    transform: bool = False
+    """Whether an all-or-nothing transform comes before coding."""
+
+
+class EavesdropperSettings(Settings, frozen=True):
+    """What an eavesdropper brings."""
+
+    knows: Literal["nothing", "ascii"] = "nothing"
+    """With `ascii` it supposes that files are ASCII text, and decodes from fewer packets."""
