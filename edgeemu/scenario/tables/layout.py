@@ -4,18 +4,18 @@ import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import islice, pairwise, product
+from itertools import pairwise
 
 from edgeemu.scenario.errors import InputError, nearest
 from edgeemu.scenario.tables.columns import Column, folded, names_for
 from edgeemu.scenario.tables.grid import Grid, quoted
-from edgeemu.scenario.tables.numbers import MISSING, readings
-from edgeemu.scenario.tables.times import is_day_and_clock, looks_like_date
+from edgeemu.scenario.tables.numbers import MISSING
+from edgeemu.scenario.tables.times import is_day_and_clock
+from edgeemu.scenario.tables.unnamed import UnclearColumns, is_value, likely_reading, only_reading
 
 Chosen = Mapping[str, str | int]
 
 _MAX_TITLE_ROWS = 50
-_MAX_INFERRED_WIDTH = 6
 
 
 @dataclass(frozen=True)
@@ -49,9 +49,9 @@ def find_layout(grid: Grid, wanted: Sequence[Column], chosen: Chosen, key: str) 
     if names is not None:
         positions |= _by_name(grid, names, rest, set(positions.values()), key)
     elif not positions or any(column.required for column in rest):
-        positions |= _inferred(body, rest, set(positions.values()))
+        positions |= only_reading(body, rest, set(positions.values()))
     if not positions or any(c.required and c.name not in positions for c in rest):
-        raise InputError(_how_to_choose(grid, names, body, wanted, positions, key))
+        raise _how_to_choose(grid, names, body, wanted, positions, key)
     return Layout(names, start, {c.name: positions[c.name] for c in wanted if c.name in positions})
 
 
@@ -65,17 +65,6 @@ def day_and_clock(grid: Grid, layout: Layout, name: str) -> tuple[int, ...]:
     return ()
 
 
-def _is_value(cell: str) -> bool:
-    return bool(readings(cell)) or looks_like_date(cell)
-
-
-def _is_dated(cell: str) -> bool:
-    """Whether a cell is a date, or a Unix time between 2001 and 2033."""
-    return bool(re.fullmatch(r"1\d{9}(\d{3})*(\.\d+)?", cell)) or (
-        looks_like_date(cell) and not cell.isdigit()
-    )
-
-
 def _header(grid: Grid, wanted: Sequence[Column], chosen: Chosen) -> tuple[list[str] | None, int]:
     """The header's names, and the index of the first row of data."""
     head = grid.head
@@ -85,12 +74,12 @@ def _header(grid: Grid, wanted: Sequence[Column], chosen: Chosen) -> tuple[list[
         at
         for at in range(min(width, 100))
         if (cells := [row[at] for row in lower if at < len(row) and row[at]])
-        and sum(map(_is_value, cells)) >= len(cells) / 2
+        and sum(map(is_value, cells)) >= len(cells) / 2
     ]
 
     def is_data(row: list[str]) -> bool:
         cells = [row[at] for at in numeric if at < len(row) and row[at]]
-        return bool(cells) and sum(map(_is_value, cells)) > len(numeric) / 2
+        return bool(cells) and sum(map(is_value, cells)) > len(numeric) / 2
 
     spellings = [
         {folded(name)}
@@ -114,7 +103,7 @@ def _header(grid: Grid, wanted: Sequence[Column], chosen: Chosen) -> tuple[list[
         return _lined_up(top[best], head[best + 1 :], grid.separator), best + 1
     for n in reversed(range(first_data)):
         words = [top[n][at] for at in numeric if at < len(top[n])]
-        named = any(map(_is_name, words)) and not any(map(_is_value, words))
+        named = any(map(_is_name, words)) and not any(map(is_value, words))
         if named and len(top[n]) >= max(width - 1, min(width, 2)):
             return _lined_up(top[n], head[n + 1 :], grid.separator), n + 1
     return None, 0
@@ -192,27 +181,6 @@ def _by_name(
     return positions
 
 
-def _fits(column: Column, body: list[list[str]], at: int) -> bool:
-    cells = [row[at] for row in body if at < len(row) and row[at].lower() not in MISSING]
-    if column.kind == "number":
-        return bool(cells) and all(
-            any(column.low <= value <= column.high for value in readings(cell)) for cell in cells
-        )
-    return bool(cells) and (column.kind == "text" or all(map(_is_value, cells)))
-
-
-def _inferred(body: list[list[str]], columns: Sequence[Column], taken: set[int]) -> dict[str, int]:
-    """The one way to give every free column of a table with no header a meaning, or nothing."""
-    free = [at for at in range(max(map(len, body))) if at not in taken]
-    if len(free) > min(len(columns), _MAX_INFERRED_WIDTH):
-        return {}
-    required = {column.name for column in columns if column.required}
-    options = [[column.name for column in columns if _fits(column, body, at)] for at in free]
-    ways = (way for way in product(*options) if len(set(way)) == len(way) and required <= set(way))
-    found = list(islice(ways, 2))
-    return dict(zip(found[0], free, strict=True)) if len(found) == 1 else {}
-
-
 def _how_to_choose(
     grid: Grid,
     names: list[str] | None,
@@ -220,34 +188,32 @@ def _how_to_choose(
     wanted: Sequence[Column],
     positions: dict[str, int],
     key: str,
-) -> str:
-    needed = [c for c in wanted if c.required] or list(wanted)
-    lacking = [c for c in needed if c.name not in positions]
-    width = max(map(len, [names or [], *body]))
-    example = {name: at for name, at in positions.items() if names is None}
-    for column in sorted(lacking, key=lambda each: each.kind == "text"):
-        used = {*positions.values(), *example.values()}
-        free = [at for at in range(width) if at not in used]
-        fitting = [at for at in free if _fits(column, body, at)]
-        if column.kind == "time":
-            fitting.sort(
-                key=lambda at: not any(map(_is_dated, (r[at] for r in body if at < len(r))))
-            )
-        example[column.name] = (fitting or free or [max(used, default=-1) + 1])[0]
-    pairs = ", ".join(f"{c.name} = {example[c.name] + 1}" for c in wanted if c.name in example)
-    what = " and ".join(column.name for column in lacking)
-    if names is None:
-        optional = [c.name for c in wanted if c.name not in example]
-        return (
-            f"{grid.path}: it has no header, so it is not clear where to find {what}. The first "
-            f"row is {_listed(body[0])}. Give positions, counted from 1, in this form: "
-            f"{key} = {{ {pairs} }}."
-            + (f" You may add {' and '.join(optional)}." if optional else "")
+) -> InputError:
+    rest = [column for column in wanted if column.name not in positions]
+    lacking = [column.name for column in rest if column.required]
+    what = " and ".join(lacking) or " or ".join(column.name for column in rest)
+    if names is not None:
+        return InputError(
+            f"{grid.path}: the header has no column for {what}; it has {_listed(names)}. Add or "
+            "rename one, or give its name or position in this form: "
+            f'{key} = {{ {(lacking or [rest[0].name])[0]} = "NAME" }}.'
         )
-    return (
-        f"{grid.path}: the header has no column for {what}; it has {_listed(names)}. Add or rename "
-        f"one, or give its name or position in this form: {key} = {{ {pairs} }}."
+    found = positions | likely_reading(body, rest, set(positions.values()))
+    likely = {column.name: found[column.name] + 1 for column in wanted if column.name in found}
+    if not likely or not set(lacking) <= set(likely):
+        return InputError(
+            f"{grid.path}: it has no header, and its columns do not hold {what}. The first row is "
+            f"{_listed(body[0])}. Add a header, or give positions, counted from 1, in {key}."
+        )
+    pairs = ", ".join(f"{name} = {at}" for name, at in likely.items())
+    others = " and ".join(column.name for column in wanted if column.name not in likely)
+    error = UnclearColumns(
+        f"{grid.path}: it has no header, so it is not clear where to find {what}. The first row "
+        f"is {_listed(body[0])}. Give positions, counted from 1. Most likely: "
+        f"{key} = {{ {pairs} }}." + (f" You may add {others}." if others else "")
     )
+    error.likely, error.first_row = likely, _listed(body[0])
+    return error
 
 
 def _listed(cells: list[str]) -> str:

@@ -35,7 +35,8 @@ def test_with_no_header_the_only_possible_reading_is_taken(read):
     ("kind", "text", "chosen", "message"),
     [
         ("sites", "47.4,8.5\n", {}, r"no header.*sites.columns = \{ lat = 1, lon = 2 \}"),
-        ("trace", "1::07::1373234211\n", {}, r"trace.columns = \{ time = 3, file = 1 \}"),
+        ("trace", "1::07::1373234211\n1::08::1373234200", {}, r"= \{ time = 3, file = 2 \}"),
+        ("sites", "a,b\nc,d\n", {}, "its columns do not hold lat and lon"),
         ("sites", "id,lat\na,1\n", {}, "no column for lon; it has 'id', 'lat'"),
         ("sites", "lat,lon\n1,2\n", {"lat": "latt"}, "sites.columns.lat.*Did you mean 'lat'"),
         ("sites", "lat,lon\n1,2\n", {"lat": 3}, "position from 1 to 2"),
