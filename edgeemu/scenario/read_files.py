@@ -64,7 +64,7 @@ def read_catalog(
     ids, counts, sizes = _listed(settings, inputs)
     payload = settings.payload
     if settings.folder is not None:
-        _read_folder(settings.folder, inputs)
+        read_folder(settings.folder, inputs)
         ids = ids or list(inputs.files)
         if missing := [each for each in ids if each not in inputs.files]:
             raise InputError(
@@ -127,7 +127,8 @@ def _listed(
     return ids, counts, sizes
 
 
-def _read_folder(given: str, inputs: Inputs) -> None:
+def read_folder(given: str, inputs: Inputs) -> None:
+    """Puts the files of `catalog.folder`, apart from hidden ones, in `inputs.files`."""
     folder, paths, longest = inputs.path("catalog.folder", given), {}, 0
     try:
         for path in folder.rglob("*"):
