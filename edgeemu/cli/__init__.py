@@ -11,7 +11,7 @@ from typing import Annotated
 
 import typer
 
-from edgeemu.cli import attack, check, listing, reproduce, run, sweep
+from edgeemu.cli import attack, check, init, listing, reproduce, run, sweep
 from edgeemu.report.terminal import say
 from edgeemu.scenario.errors import InputError
 from edgeemu.version import __version__
@@ -27,6 +27,7 @@ app.command("run")(run.run)
 app.command("attack")(attack.attack)
 app.command("sweep")(sweep.sweep)
 app.command("reproduce")(reproduce.reproduce)
+app.command("init")(init.init)
 app.command("check")(check.check)
 app.command("list")(listing.listing)
 

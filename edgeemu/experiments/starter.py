@@ -1,0 +1,216 @@
+"""A first scenario: a bundled topology, fitted to the user's own files if there are any."""
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import scipy
+
+from edgeemu.experiments.commented import commented
+from edgeemu.experiments.preparing import prepare_job
+from edgeemu.experiments.registry import Registry
+from edgeemu.scenario.bundled import topologies
+from edgeemu.scenario.errors import InputError, nearest
+from edgeemu.scenario.inputs import Inputs
+from edgeemu.scenario.model import Scenario
+from edgeemu.scenario.read_files import CATALOG_COLUMNS, DEFAULT_ZIPF, TRACE_COLUMNS, read_folder
+from edgeemu.scenario.read_places import SITE_COLUMNS, USER_COLUMNS, to_metres
+from edgeemu.scenario.schema import CatalogSettings, CellSettings, UserSettings, WorkloadSettings
+from edgeemu.scenario.settings import convert
+from edgeemu.scenario.source import Source, find
+from edgeemu.scenario.tables import Column, read_table
+from edgeemu.scenario.tables.unnamed import UnclearColumns
+
+DEFAULT_TOPOLOGY = "replacement"
+COVERED_SHARE = 0.95
+_KINDS: dict[str, tuple[Any, Sequence[Column]]] = {
+    "catalog": (CatalogSettings, CATALOG_COLUMNS),
+    "cells": (CellSettings, SITE_COLUMNS),
+    "users": (UserSettings, USER_COLUMNS),
+    "workload": (WorkloadSettings, TRACE_COLUMNS),
+}
+
+
+@dataclass(frozen=True)
+class Started:
+    """What there is to say about a scenario that has been written."""
+
+    notes: list[str]
+    warnings: list[str]
+
+
+def write_scenario(
+    out: Path, topology: str | None, files: Mapping[str, Path], changes: Mapping[str, Any]
+) -> Started:
+    """Writes a commented scenario to `out`, once it has passed every check that a run makes.
+
+    `files` go to the tables `catalog`, `cells`, `users` and `workload`. A named topology keeps its
+    number of files and its caches, since its stages may not scale; with none, the data sets them.
+    """
+    name, bundled = topology or DEFAULT_TOPOLOGY, topologies()
+    if name not in bundled:
+        raise InputError(f"{name}: no such bundled topology. {nearest(name, bundled)}")
+    _refuse_existing(out)
+    registry, source = Registry(), find(bundled[name])
+    job, inputs = prepare_job(source, registry)
+    draft = _Draft(replace(source, label=str(out), base=out.resolve().parent), job.scenario)
+    copies = {}
+    for key in inputs.tables:
+        table, _, field = key.partition(".")
+        original = source.base / source.tables[table][field]
+        if files:  # it describes the topology's own users and files
+            draft.set({key: None, f"{table}.columns": None})
+        else:
+            copies[key] = original, out.with_name(f"{out.stem}-{original.name}")
+            _refuse_existing(copies[key][1])
+            draft.set({key: str(original)})
+    if files:
+        draft.fit(files, changes, keep_sizes=topology is not None)
+    draft.set(changes)
+
+    # Paths are checked in full, since a relative one leads nowhere until `out`'s folder exists.
+    job, inputs = prepare_job(draft.source, registry)
+    if "cache" not in draft.source.tables.get("cells", {}):
+        draft.set({"cells.cache": job.scenario.resolved["cells"]["cache"]})
+    paths = draft.paths | {key: copy for key, (_, copy) in copies.items()}
+    draft.set({k: _seen_from(draft.source.base, p) for k, p in paths.items() if k not in changes})
+    title = bundled[name].read_text("utf-8").partition("\n")[0].removeprefix("# ")
+    title = f"The topology {name}, on your own data." if files else title
+    text = commented(title, draft.source.tables, job.scenario, registry, draft.remarks)
+    try:
+        out.parent.mkdir(parents=True, exist_ok=True)
+        for original, copy in copies.values():
+            copy.write_bytes(original.read_bytes())
+        with out.open("xb") as file:
+            file.write(text.encode())
+    except OSError as error:
+        raise InputError(f"{out}: cannot write it: {error.strerror}. Give another --out.") from None
+    return Started(inputs.notes, draft.warnings + inputs.warnings)
+
+
+def _refuse_existing(path: Path) -> None:
+    if os.path.lexists(path):
+        raise InputError(f"{path} exists already. Give another file name with --out, or remove it.")
+
+
+def _seen_from(folder: Path, path: Path) -> str:
+    """A relative path, so that both can move together, unless they share only the root."""
+    path = path.parent.resolve() / path.name
+    if os.fsencode(path).decode(errors="replace") != str(path):
+        raise InputError(
+            f"{path}: a scenario cannot hold this name, which is not UTF-8. Rename it."
+        )
+    near = len(Path(os.path.commonpath([folder, path])).parts) > 1
+    return os.path.relpath(path, folder) if near else str(path)
+
+
+class _Draft:
+    """A topology's tables, as they are changed to suit the user's files."""
+
+    def __init__(self, source: Source, original: Scenario) -> None:
+        self.source, self._original = source, original
+        self.paths: dict[str, Path] = {}
+        self.remarks: dict[str, str] = {}
+        self.warnings: list[str] = []
+        self._tables: dict[str, pa.Table] = {}
+
+    def set(self, changes: Mapping[str, Any]) -> None:
+        self.source = self.source.changed(changes)
+
+    def _drop(self, table: str, *keys: str) -> None:
+        self.set({f"{table}.{key}": None for key in keys})
+
+    def fit(self, files: Mapping[str, Path], changes: Mapping[str, Any], keep_sizes: bool) -> None:
+        for name, path in files.items():
+            key = "catalog.folder" if name == "catalog" and path.is_dir() else f"{name}.from"
+            if key != "catalog.folder":
+                self._read(name, path, self.source.changed(changes).tables.get(name, {}))
+            self.paths[key] = path
+            self.set({key: str(path.absolute())})
+        if "catalog" in files or "workload" in files:
+            self._fit_catalog(keep_sizes)
+        if "workload" in files:
+            self._drop("workload", "requests", "rate", "warmup")
+            for stage in self._original.stages:
+                self._drop(stage, "requests", "rate")
+        if "cells" in files:
+            self._fit_cells()
+        if "users" in files or self._has("workload", "user"):
+            self._fit_users()
+
+    def _has(self, name: str, column: str) -> bool:
+        return name in self._tables and column in self._tables[name].column_names
+
+    def _read(self, name: str, path: Path, given: Any) -> None:
+        kind, wanted = _KINDS[name]
+        key, chosen = f"{name}.columns", convert(given, kind, name).columns
+        try:
+            rows = read_table(path, wanted, chosen, key)
+        except UnclearColumns as unclear:
+            rows = read_table(path, wanted, unclear.likely, key)
+            self.set({key: unclear.likely})
+            row = unclear.first_row
+            self.remarks[key] = f"CHECK THIS: a guess, since there is no header. Row 1 is {row}."
+            pairs = ", ".join(f"{column} = {at}" for column, at in unclear.likely.items())
+            self.warnings.append(
+                f"{path} has no header, so {key} = {{ {pairs} }} is a guess. "
+                f"Check it against the first row: {row}."
+            )
+        self._tables[name] = rows.table
+
+    def _fit_catalog(self, keep_sizes: bool) -> None:
+        if folder := self.paths.get("catalog.folder"):
+            self._drop("catalog", "payload", "content")
+            read_folder(str(folder), inputs := Inputs(Path()))
+            files = len(inputs.files)
+        elif "catalog" in self._tables:
+            table = self._tables["catalog"]
+            files = len(table["id"].drop_null().unique() if self._has("catalog", "id") else table)
+        else:
+            files = len(self._tables["workload"]["file"].unique())
+        self._drop("catalog", "files", "zipf")
+        if not (self._has("catalog", "count") or "workload" in self._tables):
+            self.set({"catalog.zipf": DEFAULT_ZIPF})
+            self.remarks["catalog.zipf"] = "No counts were given, so the first listed ranks first."
+        if keep_sizes and files >= self._original.catalog.files:
+            self.set({"catalog.files": self._original.catalog.files})
+        else:
+            self._drop("cells", "cache")
+            if self._original.topology.user_cache:
+                share = self._original.topology.user_cache / self._original.catalog.files
+                self.set({"users.cache": math.ceil(share * files)})
+
+    def _fit_cells(self) -> None:
+        self._drop("cells", "count", "grid")
+        self._drop("users", "cells")
+        self._level(self._original.topology.cells, "cells", *self._original.stages)
+        if "users" not in self._tables:
+            return
+        sites, spots = (
+            np.stack([self._tables[name][key].to_numpy() for key in ("lat", "lon")], axis=1)
+            for name in ("cells", "users")
+        )
+        gaps, _ = scipy.spatial.KDTree(to_metres(sites, sites)).query(to_metres(spots, sites))
+        reach = 50 * (int(np.quantile(gaps, COVERED_SHARE, method="higher") // 50) + 1)
+        self.set({"cells.range": f"{reach} m"})
+        self.remarks["cells.range"] = (
+            f"At this range, {COVERED_SHARE:.0%} or more of users reach one."
+        )
+
+    def _fit_users(self) -> None:
+        self._drop("users", "count", "cells", "share")
+        self._level(self._original.topology.users, *self._original.stages)
+        if "users" in self._tables:
+            self._drop("users", "disc", "square")
+
+    def _level(self, count: int, *names: str) -> None:
+        """Gives a setting that had a value for each of `count` cells or users their median."""
+        for name in names:
+            for key, value in self.source.tables.get(name, {}).items():
+                if isinstance(value, list) and len(value) == count:
+                    self.set({f"{name}.{key}": sorted(value)[count // 2]})

@@ -1,0 +1,125 @@
+import json
+import shutil
+import tomllib
+
+import pytest
+
+from edgeemu.experiments.preparing import prepare_job
+from edgeemu.experiments.registry import Registry
+from edgeemu.experiments.running import measure
+from edgeemu.experiments.starter import write_scenario
+from edgeemu.scenario.bundled import topologies
+from edgeemu.scenario.errors import InputError
+from edgeemu.scenario.source import find
+
+# 0.004 degrees of latitude are 445 m.
+FILES = {
+    "cells": "site_id,lat,lon\nnorth,47.02,8\nsouth,47,8\n",
+    "users": "user,lat,lon\nann,47.024,8\nbo,47.001,8\n",
+    "catalog": "id,views\n" + "".join(f"00{n},{30 - n}\n" for n in range(30)),
+    "workload": "time,user,file\n1,ann,001\n2,ann,001\n3,bo,001\n4,bo,002\n",
+}
+
+
+@pytest.fixture
+def own(tmp_path):
+    (folder := tmp_path / 'my "däta"').mkdir()
+    for name, text in FILES.items():
+        (folder / name).write_text(text)
+    return {name: folder / name for name in FILES}
+
+
+def loaded(scenario):
+    job, inputs = prepare_job(find(scenario), Registry())
+    return job.scenario, inputs
+
+
+@pytest.mark.parametrize("name", topologies())
+def test_a_topology_is_written_unchanged_with_every_key_explained(name, tmp_path):
+    write_scenario(out := tmp_path / "new" / "s.toml", name, {}, {})
+    (written, tables), (original, expected) = loaded(out), loaded(name)
+    assert tables.tables == expected.tables
+    for table, _, field in (key.partition(".") for key in expected.tables):
+        assert (out.parent / written.resolved[table].pop(field)).parent == out.parent
+        del original.resolved[table][field]
+    assert written.resolved == original.resolved
+    lines = out.read_text().splitlines()
+    assert all(lines[n - 1].startswith("#") for n, line in enumerate(lines) if line[:1].isalpha())
+
+
+def test_own_files_run_together_and_can_move_with_the_scenario(own, tmp_path_factory, tmp_path):
+    write_scenario(tmp_path / "new" / "s.toml", None, own, {})
+    moved = shutil.move(tmp_path, tmp_path_factory.mktemp("moved") / "all") / "new" / "s.toml"
+    scenario, _ = loaded(moved)
+    assert scenario.topology.cell_range.tolist() == [450, 450]
+    assert (scenario.catalog.id(0), scenario.topology.cache.tolist()) == ("000", [3, 3])
+    metrics = measure(moved)["stages"]["replacement"]["metrics"]
+    assert [metrics[key]["measured"] for key in ("delivered", "hits")] == [4, 1]
+
+
+@pytest.mark.parametrize(
+    ("name", "sizes"),
+    [
+        ("cells", (2000, 2, 200)),
+        ("users", (2000, 4, 2)),
+        ("catalog", (30, 4, 200)),
+        ("workload", (2, 4, 2)),
+    ],
+)
+def test_each_file_alone_replaces_its_own_part(own, tmp_path, name, sizes):
+    write_scenario(out := tmp_path / "s.toml", None, {name: own[name]}, {})
+    scenario, _ = loaded(out)
+    assert (scenario.catalog.files, scenario.topology.cells, scenario.topology.users) == sizes
+
+
+def test_a_folder_becomes_the_catalog(own, tmp_path):
+    write_scenario(out := tmp_path / "s.toml", None, {"catalog": own["cells"].parent}, {})
+    assert loaded(out)[0].catalog.real == [FILES[name].encode() for name in sorted(FILES)]
+
+
+def test_a_guess_at_columns_is_written_down_and_can_be_overridden(tmp_path):
+    (trace := tmp_path / "t").write_text("1::07::9::1373234211\n1::08::9::1373234200\n")
+    (warning,) = write_scenario(tmp_path / "a.toml", None, {"workload": trace}, {}).warnings
+    text = (tmp_path / "a.toml").read_text()
+    assert tomllib.loads(text)["workload"]["columns"] == {"time": 4, "file": 2}
+    assert "is a guess" in warning and "CHECK THIS" in text
+    chosen = {"workload.columns": {"file": 3}}
+    assert write_scenario(tmp_path / "b.toml", None, {"workload": trace}, chosen).warnings == []
+    assert loaded(tmp_path / "b.toml")[0].catalog.ids == ["9"]
+
+
+def test_nothing_is_written_over_and_nothing_that_would_not_run(own, tmp_path):
+    with pytest.raises(InputError, match="exists already"):
+        write_scenario(own["cells"], None, {}, {})
+    assert own["cells"].read_text() == FILES["cells"]
+    for topology, files, changes, message in [
+        ("replacment", {}, {}, "Did you mean replacement"),
+        (None, {"cells": own["catalog"]}, {}, "no column for lat and lon"),
+        (None, {}, {"cells.cache": 10**6}, "more than the catalog"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            write_scenario(tmp_path / "s.toml", topology, files, changes)
+    assert not (tmp_path / "s.toml").exists()
+
+
+def test_the_command_writes_what_run_takes(cli, own, tmp_path):
+    flags = "--sites", "--users", "--catalog", "--requests"
+    arguments = [each for pair in zip(flags, own.values(), strict=True) for each in pair]
+    done = cli("init", *arguments, "--set", "cells.cache=0", cwd=tmp_path)
+    assert "edgeemu run scenario.toml" in done.stdout and "column 'site_id'" in done.stderr
+    result = json.loads(cli("run", "scenario.toml", "--inline", "--json", cwd=tmp_path).stdout)
+    assert result["stages"]["replacement"]["metrics"]["hits"]["measured"] == 0
+    assert "exists already" in cli("init", cwd=tmp_path, status=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("table", "name", "columns"),
+    [
+        ("workload", "web-requests.trace.xz", {"time": 1, "file": 2}),
+        ("workload", "movie-ratings.dat", {"time": 4, "file": 2}),
+        ("catalog", "youtube-2008.txt", {"id": 1, "count": 6}),
+    ],
+)
+def test_real_files_with_no_header_get_the_right_guess(shared, tmp_path, table, name, columns):
+    write_scenario(out := tmp_path / "s.toml", None, {table: shared / "data" / name}, {})
+    assert tomllib.loads(out.read_text())[table]["columns"] == columns
