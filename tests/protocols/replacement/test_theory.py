@@ -1,0 +1,22 @@
+import itertools
+import math
+
+import numpy as np
+import pytest
+
+from edgeemu.protocols.replacement.theory import steady_hit_ratio
+from edgeemu.scenario.catalog import zipf
+
+
+@pytest.mark.parametrize("policy", ["lru", "fifo"])
+@pytest.mark.parametrize("capacity", [0, 1, 37, 99, 100])
+def test_equally_popular_files_hit_by_the_share_cached(policy, capacity):
+    popularity = np.append(np.full(100, 0.01), 0)
+    assert steady_hit_ratio(policy, popularity, capacity) == pytest.approx(capacity / 100)
+
+
+def test_fifo_is_near_its_exact_product_form():
+    popularity = zipf(18, 0.8)
+    states = list(itertools.combinations(popularity.tolist(), 9))
+    exact = np.average(list(map(sum, states)), weights=list(map(math.prod, states)))
+    assert steady_hit_ratio("fifo", popularity, 9) == pytest.approx(exact, abs=0.01)
