@@ -10,7 +10,8 @@ from typing import Any, Literal
 import numpy as np
 import scipy
 
-from edgeemu.protocols.leasing.dbitflip import Floats, Mechanism, projected, shifted
+from edgeemu.engine import Floats, RunError
+from edgeemu.protocols.leasing.dbitflip import Mechanism, projected, shifted
 
 Metric = Literal["kantorovich", "fortet-mourier", "uniform"]
 
@@ -78,7 +79,7 @@ def _balance(files: int, columns: int) -> Any:
 def _solve(cost: Floats, **constraints: Any) -> Any:
     solved = scipy.optimize.linprog(cost, method="highs", **constraints)
     if solved.status != 0:
-        raise RuntimeError(f"the leasing subproblem has no proven optimum: {solved.message}")
+        raise RunError(f"the leasing subproblem has no proven optimum: {solved.message}")
     return solved
 
 

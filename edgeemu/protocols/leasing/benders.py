@@ -4,18 +4,25 @@ The provider picks what to cache before the worst popularity is picked, so eq. 2
 stands outside the expectation. Cells matter to the subproblem only through their total capacity.
 """
 
+import contextlib
 import math
 from dataclasses import dataclass, field
 
 import numpy as np
 import scipy
 
+from edgeemu.engine import Floats, Ints, RunError
 from edgeemu.protocols.leasing.balls import Ball
-from edgeemu.protocols.leasing.dbitflip import Floats
 
 Lease = tuple[int, ...]  # y: a 0 or 1 for each cell
 
 GAP = 1e-9  # as a share of the most that the provider could earn
+MOST_NODES = 200_000  # of branch and bound; a time limit would make runs differ between machines
+
+
+def capacity_of(lease: Lease, capacity: Floats) -> float:
+    """Summed exactly, so that both sides of the conversation get the same number."""
+    return math.fsum(capacity * lease)
 
 
 @dataclass(frozen=True)
@@ -38,10 +45,10 @@ class Market:
         """No lease and no popularity earns more."""
         return self.users * max(self.profit_cached, self.profit_origin) * float(self.sizes.max())
 
-    def earnings(self, fractions: Floats) -> Floats:
-        """What each file would earn before rent if every user asked for it."""
+    def earnings(self, fractions: Floats, files: Ints | slice = slice(None)) -> Floats:
+        """What each of `files` would earn before rent if every user asked for it."""
         profit = self.profit_origin + (self.profit_cached - self.profit_origin) * fractions
-        return self.users * self.sizes * profit
+        return self.users * self.sizes[files] * profit
 
 
 @dataclass(frozen=True)
@@ -114,7 +121,7 @@ class Master:
         """The next lease to try, or None once `best` is proven optimal."""
         lease = self._solve()
         # Taken from the cuts, since the solver's own objective is only good to its tolerances.
-        held = float(self.capacity @ lease)
+        held = capacity_of(lease, self.capacity)
         earnings = min(
             [self.ceiling, *(base + slope * held for slope, base in self._cuts.values())]
         )
@@ -144,11 +151,13 @@ class Master:
             problem += total(self.capacity / size_unit) >= least_capacity / size_unit
             # Tolerances may let a lease that is just too small pass the cut; this it cannot pass.
             problem += total(1.0 - np.array(lease)) >= 1
-        problem.solve(pulp.HiGHS(msg=False, gapRel=0, gapAbs=0, mip_feasibility_tolerance=1e-9))
-        # PuLP 3 calls a solve that hit a limit optimal, so ask HiGHS itself.
+        limits = {"mip_feasibility_tolerance": 1e-9, "mip_max_nodes": MOST_NODES}
+        # PuLP 3 calls some limits optimal and has no entry for others, so ask HiGHS itself.
+        with contextlib.suppress(KeyError):
+            problem.solve(pulp.HiGHS(msg=False, gapRel=0, gapAbs=0, **limits))
         status = problem.solverModel.getModelStatus().name
         if status != "kOptimal":
-            raise RuntimeError(f"the leasing master problem has no proven optimum: {status[1:]}")
+            raise RunError(f"the leasing master problem has no proven optimum: {status[1:]}")
         return tuple(round(y.value() or 0) for y in leased)
 
 
@@ -157,7 +166,7 @@ def best_lease(market: Market, ball: Ball, capacity: Floats, price: Floats) -> t
     master = Master(capacity, price, market.ceiling)
     plans = {}
     while (lease := master.propose()) is not None:
-        held = float(capacity @ lease)
+        held = capacity_of(lease, capacity)
         if held < market.least_capacity:
             master.add_feasibility_cut(lease, market.least_capacity)
         else:

@@ -9,11 +9,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
+import scipy
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Bits = NDArray[np.bool_]
+from edgeemu.engine import Bools, Floats, Ints
 
 BOUND_FAILURE = 0.05  # δ in Lemma 1, for which the paper gives no value
 
@@ -50,9 +48,9 @@ def questions(uniforms: Floats, files: int) -> Ints:
     return asked.T
 
 
-def answers(preferences: Ints, asked: Ints, uniforms: Floats, epsilon: float) -> Bits:
+def answers(preferences: Ints, asked: Ints, uniforms: Floats, epsilon: float) -> Bools:
     """Each user's noisy bits (eq. 1)."""
-    truthful: Bits = asked == preferences[:, None]
+    truthful: Bools = asked == preferences[:, None]
     return truthful ^ (uniforms < lie_probability(epsilon))
 
 
@@ -85,6 +83,23 @@ class Mechanism:
             return 0.0
         spread = 5 * self.files / (reports * self.bits) * math.log(6 * self.files / BOUND_FAILURE)
         return math.sqrt(spread) / contrast(self.epsilon)
+
+    def variance(self, popularity: Floats, reporters: int, reports: int) -> Floats:
+        """Of each file's raw estimate: from who reports, what they are asked, and their lies."""
+        sampling = popularity * (1 - popularity) / reporters
+        if not self.private:
+            return sampling
+        lie, scale = lie_probability(self.epsilon), self.files / self.bits
+        noise = scale * lie * (1 - lie) / contrast(self.epsilon) ** 2
+        return sampling + (popularity * (scale - 1) + noise) / reports
+
+    def mean_max_error(self, popularity: Floats, reporters: int, reports: int) -> float:
+        """The mean of the largest error, taking the files' errors as normal and independent."""
+        spreads = np.sqrt(2 * self.variance(popularity, reporters, reports))
+        spreads = spreads[spreads > 0]
+        levels = np.linspace(0, 5 * spreads.max(initial=0), 64)
+        passed = [1 - scipy.special.erf(level / spreads).prod() for level in levels]
+        return float(np.trapezoid(passed, levels))
 
     def simulate(
         self, popularity: Floats, reporters: int, reports: int, draws: int, rng: np.random.Generator

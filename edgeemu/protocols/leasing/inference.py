@@ -5,10 +5,12 @@ import math
 import numpy as np
 import scipy
 
-from edgeemu.protocols.leasing.dbitflip import Floats, Ints, Mechanism, contrast, lie_probability
+from edgeemu.engine import Floats, Ints
+from edgeemu.protocols.leasing.dbitflip import Mechanism, contrast, lie_probability
 
 NEGLIGIBLE = 1e-14
 MOST_TERMS = 5_000_000
+CERTAIN = 80.0  # past this ε no bit is flipped, to within rounding, and e^(ε/2) only overflows
 
 
 def best_guesses(prior: Floats, epsilon: float, users: int, votes: tuple[Ints, Ints, Ints]) -> Ints:
@@ -27,7 +29,7 @@ def best_guesses(prior: Floats, epsilon: float, users: int, votes: tuple[Ints, I
     margin = np.bincount(slot[: len(voter)], weights=2 * bit - 1, minlength=len(pairs))
     owner, candidate = np.divmod(pairs, len(prior))
     with np.errstate(divide="ignore"):
-        score = np.log(prior)[candidate] + margin * (epsilon / 2)
+        score = np.log(prior)[candidate] + margin * (min(epsilon, CERTAIN) / 2)
     starts = np.searchsorted(owner, np.arange(users))
     best = np.flatnonzero(score == np.maximum.reduceat(score, starts)[owner])
     guesses: Ints = candidate[best[np.searchsorted(owner[best], np.arange(users))]]
@@ -48,8 +50,7 @@ def success(prior: Floats, mechanism: Mechanism, reports: int) -> float | None:
 def _success_from_one(prior: Floats, mechanism: Mechanism) -> float:
     """Exact: the mean of the greatest prior × likelihood ratio, over reports that are all noise."""
     files, bits = mechanism.files, mechanism.bits
-    # Past this ε no bit is flipped to within rounding, and e^(ε/2) would only lose precision.
-    epsilon = min(mechanism.epsilon, 80.0)
+    epsilon = min(mechanism.epsilon, CERTAIN)
     step, log_zero = math.exp(epsilon / 2), math.log1p(-lie_probability(epsilon))
     rising = np.sort(prior)
     levels = np.unique(np.concatenate([[0.0], rising / step, rising, rising * step]))
@@ -86,7 +87,7 @@ def _success_from_many(prior: Floats, mechanism: Mechanism, reports: int) -> flo
     # Sweep all (file, margin) scores upwards, keeping the log chance that no file has passed them.
     floor = math.log(NEGLIGIBLE**2)
     log_within = np.log(np.maximum(np.cumsum(other), NEGLIGIBLE**2))
-    scores = np.log(prior)[:, None] + margins * (mechanism.epsilon / 2)
+    scores = np.log(prior)[:, None] + margins * (min(mechanism.epsilon, CERTAIN) / 2)
     file, margin = np.divmod(np.argsort(scores, axis=None, kind="stable"), len(margins))
     none_above = len(prior) * floor + np.cumsum(np.diff(log_within, prepend=floor)[margin])
     return min(1.0, float(prior[file] * own[margin] @ np.exp(none_above - log_within[margin])))

@@ -1,5 +1,9 @@
+import msgpack
 import numpy as np
+import pyarrow.parquet as pq
 import pytest
+
+from edgeemu.protocols.leasing.dbitflip import answers, questions
 
 
 @pytest.fixture(scope="session")
@@ -12,7 +16,6 @@ def zipf():
 @pytest.fixture(scope="session")
 def survey():
     """Runs dBitFlip report by report, and gives the preferences, questions and answers."""
-    from edgeemu.protocols.leasing.dbitflip import answers, questions
 
     def run(popularity, mechanism, reporters, rng, rounds=1):
         preferences = rng.choice(len(popularity), reporters, p=popularity)
@@ -32,3 +35,14 @@ def raw_estimate(survey):
         return mechanism.estimate(*tallies, reporters * rounds)
 
     return run
+
+
+@pytest.fixture(scope="session")
+def frames():
+    """Reads a run's frames of one type with nothing of ours, their fields beside the columns."""
+
+    def read(run, kind):
+        rows = pq.read_table(run.path / "trace", filters=[("type", "=", kind)]).to_pylist()
+        return [row | msgpack.unpackb(row["payload"]) for row in rows]
+
+    return read

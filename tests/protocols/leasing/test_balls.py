@@ -80,7 +80,6 @@ def test_the_calibrated_ball_in_the_papers_setting(metric, zipf, raw_estimate):
     for _ in range(trials):
         raw = raw_estimate(zipf, mechanism, q, rng)
         held += calibrated_ball(metric, 0.9, raw, mechanism, q, q, rng).holds(zipf)
-    print(metric, held / trials)
     assert held / trials == pytest.approx(0.9, abs=3 * math.sqrt(0.9 * 0.1 / trials))
 
 

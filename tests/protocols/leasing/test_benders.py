@@ -98,6 +98,7 @@ def test_greedy_caching_against_the_centre_is_not_robust(reference):
     assert worst_case(market, ball, greedy) < 0.95 * subproblem(market, ball, 320).earnings
 
 
+@pytest.mark.full
 def test_calibration_raises_the_guarantee_as_the_reference_says(reference):
     popularity, market = reference
     mechanism, rng, q = Mechanism(100, 4, 1.0), np.random.default_rng(1), 500_000
@@ -108,7 +109,6 @@ def test_calibration_raises_the_guarantee_as_the_reference_says(reference):
         solved = [best_lease(market, ball, CAPACITY, PRICE) for ball in balls]
         revenues.append([plan.earnings - PRICE @ lease for lease, plan in solved])
     error = np.abs(np.mean(revenues, axis=0) - [20_100, 24_100])
-    print(np.mean(revenues, axis=0), scipy.stats.sem(revenues))
     assert (error < 4 * scipy.stats.sem(revenues)).all()
 
 

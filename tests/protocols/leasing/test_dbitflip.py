@@ -63,6 +63,8 @@ def test_simulated_tallies_have_the_mean_and_covariance_of_real_reports(raw_esti
     for estimates in (real, simulated):
         error = np.abs(estimates.mean(axis=0) - popularity)
         assert (error < 4 * spread / math.sqrt(len(estimates))).all()
+    predicted = mechanism.variance(popularity, 50, 50 * rounds)
+    assert spread**2 == pytest.approx(predicted, rel=4 * math.sqrt(2 / n))
     gap = np.abs(np.cov(real.T) - np.cov(simulated.T))
     assert (gap < 4 * math.sqrt(2 / n) * np.outer(spread, spread)).all()
 
@@ -73,6 +75,14 @@ def test_lemma_1_holds_with_the_reporters_and_not_with_all_users(zipf, raw_estim
         raw = raw_estimate(zipf, mechanism, 10_000, rng)
         assert np.abs(raw - zipf).max() < mechanism.error_bound(10_000)
         assert np.abs(raw * 10_000 / 2e6 - zipf).max() > mechanism.error_bound(2_000_000)
+
+
+def test_the_mean_largest_error_matches_simulated_surveys(zipf):
+    mechanism = Mechanism(100, 4, 1.0)
+    raw = mechanism.simulate(zipf, 50_000, 50_000, 1000, np.random.default_rng(5))
+    largest = np.abs(raw - zipf).max(axis=1)
+    predicted = mechanism.mean_max_error(zipf, 50_000, 50_000)
+    assert largest.mean() == pytest.approx(predicted, abs=4 * scipy.stats.sem(largest))
 
 
 def test_three_entries_in_ten_are_negative_in_the_papers_setting(zipf):

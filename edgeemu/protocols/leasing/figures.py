@@ -1,0 +1,113 @@
+"""Figures 3 to 5 of Zhang et al.
+
+The paper does not say which 100 videos it took, so these use Zipf 0.8 and files of one size, with
+its cells and prices. Lines put the paper's radius around the true popularity.
+"""
+
+import math
+from collections.abc import Mapping
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+
+from edgeemu.audit.figures import Curve, Figure, Panel
+from edgeemu.protocols.leasing.balls import Ball, Metric, paper_radius
+from edgeemu.protocols.leasing.benders import Market, best_lease
+from edgeemu.protocols.leasing.dbitflip import Mechanism
+from edgeemu.scenario.catalog import zipf
+
+FILES, EXPONENT, USERS, BITS = 100, 0.8, 2_000_000, 4
+CAPACITY, PRICE = [5.0, 5.0, 10.0, 10.0, 20.0], [2000.0, 2400.0, 4800.0, 4000.0, 7200.0]
+PROFIT_CACHED, PROFIT_ORIGIN = 0.032, 0.0096  # a file stands for 32 of the paper's units of size
+REPORTERS, CONFIDENCE = 500_000, 0.9
+
+SCENARIO = {
+    "stages": ["survey", "leasing"],
+    "catalog": {"files": FILES, "zipf": EXPONENT},
+    "cells": {"count": len(PRICE)},
+    "users": {"count": USERS},
+    "workload": {"requests": 100},
+    "survey": {"reporters": REPORTERS, "epsilon": math.inf, "bits": BITS},
+    "leasing": {
+        "radius": "paper",
+        "confidence": CONFIDENCE,
+        "capacity": CAPACITY,
+        "price": PRICE,
+        "profit_cached": PROFIT_CACHED,
+        "profit_origin": PROFIT_ORIGIN,
+    },
+}
+METRICS: dict[Metric, str] = {
+    "kantorovich": "Kantorovich",
+    "fortet-mourier": "Fortet-Mourier",
+    "uniform": "Uniform",
+}
+SURVEY_SIZES = [1_000, 10_000, 100_000, REPORTERS]
+LINE = np.geomspace(1_000, REPORTERS, 13).round().tolist()
+GUARANTEE = "guaranteed revenue"
+
+
+@cache
+def _theory(metric: Metric, epsilon: float, reporters: float, confidence: float) -> float:
+    mechanism, price = Mechanism(FILES, BITS, epsilon), np.array(PRICE)
+    radius = paper_radius(metric, confidence, mechanism, int(reporters), int(reporters))
+    market = Market(np.ones(FILES), USERS, PROFIT_CACHED, PROFIT_ORIGIN, np.zeros(FILES))
+    ball = Ball(metric, zipf(FILES, EXPONENT), radius)
+    lease, plan = best_lease(market, ball, np.array(CAPACITY), price)
+    return plan.earnings - float(price @ lease)
+
+
+def _predicted(metric: str, result: Mapping[str, Any], x: float) -> float:
+    """What the plan is worth. It varies from run to run, since it rests on an emulated survey."""
+    return float(result["stages"]["leasing"]["metrics"][metric]["predicted"])
+
+
+_guaranteed, _expected = partial(_predicted, "guaranteed_revenue"), partial(_predicted, "revenue")
+
+
+def _robust(label: str, metric: Metric, epsilon: float) -> Curve:
+    keys = {"leasing.metric": metric, "survey.epsilon": epsilon}
+    return Curve(label, _guaranteed, keys, partial(_theory, metric, epsilon, confidence=CONFIDENCE))
+
+
+def _by_reporters(y: str, curves: list[Curve], title: str) -> Panel:
+    return Panel("reporters", y, "survey.reporters", SURVEY_SIZES, curves, LINE, title, log_x=True)
+
+
+def _without_privacy() -> list[Panel]:
+    robust = [_robust(label, metric, math.inf) for metric, label in METRICS.items()]
+    real = [Curve(curve.label, _expected, curve.set) for curve in robust]
+    real += [Curve(name, _expected, {"leasing.policy": name}) for name in ("popular", "random")]
+    return [
+        _by_reporters(GUARANTEE, robust, "Worst case over the ball"),
+        _by_reporters("expected revenue", real, "Under the true popularity"),
+    ]
+
+
+def _by_confidence() -> Panel:
+    curves = [
+        Curve(label, _guaranteed, {"leasing.metric": m}, partial(_theory, m, math.inf, REPORTERS))
+        for m, label in METRICS.items()
+    ]
+    line = [0.7, 0.75, 0.8, 0.85, 0.9, 0.93, 0.95, 0.97, 0.98, 0.99]
+    return Panel("confidence η", GUARANTEE, "leasing.confidence", [0.7, 0.9, 0.99], curves, line)
+
+
+def _by_privacy(metric: Metric) -> Panel:
+    curves = [_robust("no privacy", metric, math.inf)]
+    curves += [_robust(f"ε = {epsilon:g}", metric, epsilon) for epsilon in (2.0, 1.0, 0.5)]
+    curves += [
+        Curve(
+            f"{name}, no privacy", _guaranteed, {"leasing.metric": metric, "leasing.policy": name}
+        )
+        for name in ("popular", "random")
+    ]
+    return _by_reporters(GUARANTEE, curves, METRICS[metric])
+
+
+FIGURES = [
+    Figure("leasing-3", "Revenue by size of survey, with no privacy", SCENARIO, _without_privacy()),
+    Figure("leasing-4", "Revenue by confidence, with no privacy", SCENARIO, [_by_confidence()]),
+    Figure("leasing-5", "Revenue by privacy budget", SCENARIO, list(map(_by_privacy, METRICS))),
+]

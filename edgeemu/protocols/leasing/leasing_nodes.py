@@ -1,0 +1,265 @@
+"""The lease's nodes: the provider rents, the base station lets cells, and cells keep pieces.
+
+The paper pools the leased cells' capacity, whoever asks. So users ask the base station, which
+gathers a file's pieces from whichever cells hold them, and the rest from the provider.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from edgeemu.engine import BS, PROVIDER, Floats, Node, cell, index, on
+from edgeemu.protocols.leasing.benders import Lease, Market, Master, capacity_of
+from edgeemu.protocols.leasing.filling import Piece, pack
+from edgeemu.protocols.leasing.messages import (
+    Bounded,
+    Contract,
+    FeasibilityCut,
+    Gather,
+    LeaseAll,
+    Leased,
+    OptimalityCut,
+    Part,
+    Planned,
+    Proposal,
+    Served,
+    Stock,
+    Tender,
+    Vacate,
+)
+from edgeemu.protocols.leasing.planning import Planner, by_popularity, known_ball, surveyed_ball
+from edgeemu.protocols.leasing.reports import Findings
+from edgeemu.protocols.leasing.settings import LeasingSettings
+from edgeemu.scenario.catalog import Catalog
+from edgeemu.serving.memory import Unleased
+from edgeemu.serving.origin import PAGE_BYTES
+from edgeemu.serving.users import Reply, Request, Users, owner
+
+TRIES_AT_CELL = 2
+TRIES_AT_PROVIDER = 5
+
+
+class Tenant(Node):
+    """The provider. It holds the estimate, answers proposals with cuts, and fills what it rents."""
+
+    def __init__(self, settings: LeasingSettings, market: Market, catalog: Catalog) -> None:
+        self.settings, self.market, self.catalog = settings, market, catalog
+        self.rented: Floats | None = None
+
+    def begin(self, phase: str, epoch: int) -> None:
+        if phase == "setup":
+            self.planner = self.prepare()
+            robust = self.settings.policy == "robust"
+            self.tell(BS, Tender(self.market.ceiling) if robust else LeaseAll())
+        elif phase == "placement" and self.rented is not None:
+            self.fill(self.rented)
+
+    def prepare(self) -> Planner:
+        if findings := self.recall(Findings):
+            ball = surveyed_ball(self.settings, findings)
+        else:
+            ball = known_ball(self.settings, self.catalog.popularity)
+        orders = {
+            "popular": by_popularity(ball),
+            "random": self.random("order").permutation(self.catalog.files),
+        }
+        return Planner(self.market, ball, orders.get(self.settings.policy))
+
+    @on(Proposal)
+    def cut(self, sender: int, proposal: Proposal) -> None:
+        if proposal.capacity < self.market.least_capacity:
+            self.send(sender, FeasibilityCut(proposal.iteration, self.market.least_capacity))
+        else:
+            plan = self.planner.robust(proposal.capacity)
+            self.send(sender, OptimalityCut(proposal.iteration, plan.slope, plan.intercept))
+
+    @on(Contract)
+    def sign(self, sender: int, contract: Contract) -> None:
+        self.rented = np.array(contract.capacity)
+
+    def fill(self, rented: Floats) -> None:
+        fractions, earnings = self.planner.fill(math.fsum(rented))
+        ball = self.planner.ball
+        self.log(Planned(fractions.tobytes(), earnings, ball.centre.tobytes(), ball.radius))
+        for page in _pages(pack(fractions, self.market.sizes, self.catalog.payload, rented)):
+            data = [self.catalog.content(each.file)[each.start : each.stop] for each in page]
+            files, starts = [each.file for each in page], [each.start for each in page]
+            self.tell(BS, Stock(page[0].cell, files, starts, data))
+
+    @on(Gather)
+    def serve(self, sender: int, gather: Gather) -> None:
+        data = self.catalog.content(gather.file)[gather.start : gather.stop]
+        self.send(sender, Part(gather.ticket, gather.start, data))
+
+
+def _pages(pieces: list[Piece]) -> Iterator[list[Piece]]:
+    """Runs of pieces for one cell, each about a page long."""
+    page: list[Piece] = []
+    length = 0
+    for piece in pieces:
+        if page and (piece.cell != page[0].cell or length >= PAGE_BYTES):
+            yield page
+            page, length = [], 0
+        page.append(piece)
+        length += piece.stop - piece.start
+    if page:
+        yield page
+
+
+@dataclass
+class _Assembly:
+    """A requested file on its way together. Both tables go by a part's first byte."""
+
+    file: int
+    missing: dict[int, Gather] = field(default_factory=dict)
+    parts: dict[int, bytes] = field(default_factory=dict)
+    cached: int = 0
+
+
+class Landlord(Node):
+    """The base station. It holds the master problem, and then serves users from the pieces.
+
+    If the provider falls silent before a lease is proven optimal, no cell is leased.
+    """
+
+    def __init__(self, capacity: Floats, price: Floats, payload: int) -> None:
+        self.capacity, self.price, self.payload = capacity, price, payload
+        self.lease: Lease = (0,) * len(price)
+        self.opened = False
+        self.proposal: Proposal | None = None
+        self.holders: defaultdict[int, dict[int, tuple[int, int]]] = defaultdict(dict)
+        """By file and first byte: where a piece ends, and the address of the cell that has it."""
+        self.assemblies: dict[int, _Assembly] = {}
+
+    @on(Tender)
+    def open(self, sender: int, tender: Tender) -> None:
+        if not self.opened:
+            self.opened, self.master = True, Master(self.capacity, self.price, tender.ceiling)
+            self.propose(1, self.master.propose())
+
+    @on(LeaseAll)
+    def let_all(self, sender: int, message: LeaseAll) -> None:
+        if not self.opened:
+            self.opened = True
+            self.let((1,) * len(self.price))
+
+    def propose(self, iteration: int, lease: Lease | None) -> None:
+        if lease is None:
+            assert self.master.best is not None
+            self.proposal = None
+            return self.let(self.master.best)
+        self.proposal = Proposal(iteration, list(lease), capacity_of(lease, self.capacity))
+        self.ask(PROVIDER, self.proposal, Proposal)
+
+    @on(OptimalityCut)
+    def tighten(self, sender: int, cut: OptimalityCut) -> None:
+        if self.proposal and self.proposal.iteration == cut.iteration:
+            self.master.add_optimality_cut(tuple(self.proposal.lease), cut.slope, cut.intercept)
+            self.go_on(cut.iteration, feasible=True)
+
+    @on(FeasibilityCut)
+    def rule_out(self, sender: int, cut: FeasibilityCut) -> None:
+        if self.proposal and self.proposal.iteration == cut.iteration:
+            self.master.add_feasibility_cut(tuple(self.proposal.lease), cut.least_capacity)
+            self.go_on(cut.iteration, feasible=False)
+
+    def go_on(self, iteration: int, feasible: bool) -> None:
+        self.answered(Proposal)
+        lease = self.master.propose()
+        self.log(Bounded(self.master.lower, self.master.upper, feasible))
+        self.propose(iteration + 1, lease)
+
+    def let(self, lease: Lease) -> None:
+        self.lease = lease
+        for number in np.flatnonzero(lease).tolist():
+            self.log(Leased(number))
+        self.tell(PROVIDER, Contract((self.capacity * lease).tolist()))
+
+    def begin(self, phase: str, epoch: int) -> None:
+        if phase == "placement":
+            unleased = [number for number, leased in enumerate(self.lease) if not leased]
+            self.remember(Unleased(frozenset(unleased)))
+            for number in unleased:
+                self.tell(cell(number), Vacate())
+
+    @on(Stock)
+    def place(self, sender: int, stock: Stock) -> None:
+        for file, start, data in zip(stock.files, stock.starts, stock.data, strict=True):
+            self.holders[file][start] = start + len(data), cell(stock.cell)
+        self.tell(cell(stock.cell), stock)
+
+    @on(Request)
+    def take(self, sender: int, request: Request) -> None:
+        if request.ticket in self.assemblies:
+            return
+        assembly = self.assemblies[request.ticket] = _Assembly(request.file)
+        start, holders = 0, self.holders[request.file]
+        while start < self.payload:
+            stop, source = holders.get(start, (self.payload, PROVIDER))
+            assembly.missing[start] = Gather(request.ticket, request.file, start, stop)
+            self.fetch(source, assembly.missing[start])
+            start = stop
+
+    def fetch(self, source: int, gather: Gather) -> None:
+        """Asks for one part. The provider stands in for a silent cell."""
+        if source == PROVIDER:
+            tries, silent = TRIES_AT_PROVIDER, partial(self.give_up, gather.ticket)
+        else:
+            tries, silent = TRIES_AT_CELL, partial(self.fetch, PROVIDER, gather)
+        self.ask(source, gather, (gather.ticket, gather.start), silent, tries=tries)
+
+    def give_up(self, ticket: int) -> None:
+        for start in self.assemblies.pop(ticket).missing:
+            self.answered((ticket, start))
+
+    @on(Part)
+    def assemble(self, sender: int, part: Part) -> None:
+        assembly = self.assemblies.get(part.ticket)
+        if assembly is None or part.start not in assembly.missing:
+            return
+        if not part.data:
+            return self.fetch(PROVIDER, assembly.missing[part.start])
+        self.answered((part.ticket, part.start))
+        del assembly.missing[part.start]
+        assembly.parts[part.start] = part.data
+        assembly.cached += 0 if sender == PROVIDER else len(part.data)
+        if not assembly.missing:
+            del self.assemblies[part.ticket]
+            self.log(Served(assembly.file, assembly.cached))
+            data = b"".join(assembly.parts[start] for start in sorted(assembly.parts))
+            self.send(owner(part.ticket), Reply(part.ticket, data))
+
+
+class Cell(Node):
+    """Keeps the pieces that it is sent, until it crashes."""
+
+    def __init__(self) -> None:
+        self.restart()
+
+    def restart(self) -> None:
+        self.pieces: dict[tuple[int, int], bytes] = {}
+
+    @on(Stock)
+    def keep(self, sender: int, stock: Stock) -> None:
+        for file, start, data in zip(stock.files, stock.starts, stock.data, strict=True):
+            self.pieces[file, start] = data
+
+    @on(Vacate)
+    def vacate(self, sender: int, message: Vacate) -> None:
+        self.remember(Unleased(frozenset({index(self.address)})))
+
+    @on(Gather)
+    def serve(self, sender: int, gather: Gather) -> None:
+        data = self.pieces.get((gather.file, gather.start), b"")
+        self.send(sender, Part(gather.ticket, gather.start, data))
+
+
+class Viewers(Users):
+    """Users who ask the base station for every file."""
+
+    def request(self, ticket: int, file: int, home: int) -> None:
+        self.fetch_whole(ticket, [BS])

@@ -1,0 +1,162 @@
+"""The `survey` and `leasing` stages."""
+
+import math
+from collections.abc import Iterable, Mapping
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from edgeemu.audit.stage import Forecast, Meter, Secret, Stage, Trials
+from edgeemu.audit.verdict import Claim
+from edgeemu.engine import MS, SECOND, Floats, Node
+from edgeemu.protocols.leasing.benders import Market
+from edgeemu.protocols.leasing.dbitflip import Mechanism
+from edgeemu.protocols.leasing.leasing_nodes import Cell, Landlord, Tenant, Viewers
+from edgeemu.protocols.leasing.messages import Call, Prefers
+from edgeemu.protocols.leasing.metrics import LeasingMeter, SurveyMeter, SurveyTrials
+from edgeemu.protocols.leasing.settings import LeasingSettings, SurveySettings
+from edgeemu.protocols.leasing.survey_nodes import PACE, Collector, Pollster, Reporters
+from edgeemu.scenario.errors import InputError
+from edgeemu.scenario.inputs import Inputs
+from edgeemu.scenario.limits import within
+from edgeemu.scenario.read_places import per_cell
+from edgeemu.serving.stage import ServingStage
+
+
+class Survey(Stage[SurveySettings]):
+    """Users report their preferences under local differential privacy (Zhang et al.)."""
+
+    name = "survey"
+    links = ("core", "macro")
+    secret = Secret(Prefers, ("file",), of="node")
+
+    @property
+    def reporters(self) -> int:
+        return self.settings.reporters or self.topology.users
+
+    @property
+    def mechanism(self) -> Mechanism:
+        return Mechanism(self.catalog.files, self.settings.bits, self.settings.epsilon)
+
+    @property
+    def releases(self) -> int:
+        """How many different reports a user makes."""
+        return self.settings.rounds if self.mechanism.private and not self.settings.memoize else 1
+
+    @property
+    def most_success(self) -> float | None:
+        """What ε allows a guess at a user's preference, if that is less than certainty."""
+        log_bound = self.settings.epsilon + math.log(self.catalog.popularity.max())
+        return math.exp(log_bound) if log_bound < 0 else None
+
+    def check(self, inputs: Inputs) -> None:
+        settings, users, files = self.settings, self.topology.users, self.catalog.files
+        if self.reporters > users:
+            raise InputError(
+                f"survey.reporters: {self.reporters:,} reporters, but only {users:,} users. "
+                "Ask for no more, or raise users.count."
+            )
+        if settings.bits > files:
+            raise InputError(
+                f"survey.bits: a report of {settings.bits:,} bits is about as many files, and "
+                f"the catalog has {files:,}. Ask for no more."
+            )
+        within("bits in one report", settings.bits, "survey.bits")
+        within("rounds in one survey", settings.rounds, "survey.rounds")
+        within("reports in one survey", self.reporters * settings.rounds, "survey.rounds")
+
+    def phases(self) -> Iterable[str]:
+        """The call goes out, the reports come in, and the provider makes its estimate."""
+        return ("setup", "delivery", "setup")
+
+    def provider(self) -> Node:
+        settings = self.settings
+        timetable = self.reporters, settings.rounds, settings.memoize
+        return Pollster(
+            partial(Call, self.catalog.files, settings.bits, settings.epsilon, *timetable)
+        )
+
+    def base_station(self) -> Node:
+        return Collector()
+
+    def users(self, numbers: range) -> Node:
+        return Reporters(self.catalog.popularity)
+
+    def meter(self) -> Meter:
+        return SurveyMeter(self)
+
+    def claim(self, published: Mapping[str, Any], sees: str) -> Claim | None:
+        return None if self.most_success is None else Claim("error", ">=", 1 - self.most_success, 0)
+
+    def trials(self) -> Trials | None:
+        return SurveyTrials(self) if self.mechanism.private else None
+
+    def forecast(self) -> Forecast:
+        rounds, reports = self.settings.rounds, self.reporters * self.settings.rounds
+        seconds = rounds * max(MS, self.reporters * PACE) / SECOND
+        sent = reports * (32 + 2 * math.ceil(self.settings.bits / 8))
+        return Forecast(reports + rounds, sent, seconds, 4, 3 * reports + 9 * self.topology.users)
+
+
+class Leasing(ServingStage[LeasingSettings]):
+    """The provider leases cells for the best worst-case revenue (Zhang et al.)."""
+
+    name = "leasing"
+    links = ("core", "backhaul", "macro")
+
+    @cached_property
+    def market(self) -> Market:
+        settings, files = self.settings, self.catalog.files
+        if isinstance(settings.min_fraction, list) and len(settings.min_fraction) != files:
+            raise InputError(
+                f"leasing.min_fraction: {len(settings.min_fraction)} values for {files} files. "
+                "Give one value, or one for each file."
+            )
+        profits = settings.profit_cached, settings.profit_origin
+        floor = np.zeros(files) + settings.min_fraction
+        return Market(self.catalog.sizes, self.topology.users, *profits, floor)
+
+    @cached_property
+    def capacity(self) -> Floats:
+        if self.settings.capacity is None:
+            return self.topology.cache.astype(np.float64) * float(self.catalog.sizes.mean())
+        return per_cell(self.settings.capacity, self.topology.cells, "leasing.capacity")
+
+    @cached_property
+    def price(self) -> Floats:
+        return per_cell(self.settings.price, self.topology.cells, "leasing.price")
+
+    def check(self, inputs: Inputs) -> None:
+        within("files in one lease", self.catalog.files, "leasing", "Lower catalog.files.")
+        within("cells in one lease", len(self.price), "leasing", "Use fewer cells.")
+        if not self.topology.cells:
+            raise InputError("leasing: there is no cell to lease. Set cells.count.")
+        if self.market.least_capacity > (most := math.fsum(self.capacity)):
+            raise InputError(
+                f"leasing.min_fraction: the minimum fractions take {self.market.least_capacity:g} "
+                f"of capacity, and all cells together have {most:g}. Lower them, or raise "
+                "leasing.capacity."
+            )
+
+    def provider(self) -> Node:
+        return Tenant(self.settings, self.market, self.catalog)
+
+    def base_station(self) -> Node:
+        return Landlord(self.capacity, self.price, self.catalog.payload)
+
+    def cell(self, number: int) -> Node:
+        return Cell()
+
+    def users(self, numbers: range) -> Node:
+        return Viewers(self)
+
+    def meter(self) -> Meter:
+        return LeasingMeter(self)
+
+    def forecast(self) -> Forecast:
+        """A request takes four frames, or six if a file is cached in part."""
+        count, payload = self.requests.count, self.catalog.payload
+        held = self.catalog.files * payload
+        sent = count * (2 * payload + 220) + 2 * held
+        return Forecast(5 * count + 2 * self.topology.cells, sent, self.requests.seconds, 24, held)
