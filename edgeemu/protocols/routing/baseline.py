@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from edgeemu.protocols.routing.problem import Floats, Ints
+from edgeemu.engine import Floats, Ints
 from edgeemu.serving.eviction import Lrfu
 
 HISTORY = 2_000  # past requests that a cell's cache has seen, at the least

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
+from edgeemu.engine import Floats
 from edgeemu.protocols.routing.highs import maximise
-from edgeemu.protocols.routing.problem import Floats, Problem
+from edgeemu.protocols.routing.problem import Problem
 
 # Limits are sizes and counts, never times, so that every machine reports the same figure.
 ENTRIES = 5_000  # the most shares in a program that is given to HiGHS
@@ -20,7 +21,7 @@ class Optimum(NamedTuple):
 
 
 def optimum(problem: Problem) -> Optimum:
-    stakes = np.maximum(problem.saving, 0)[:, None] * problem.demand[problem.link_user]
+    stakes = np.maximum(problem.stakes, 0)
     able = (problem.cache > 0) & (problem.bandwidth > 0)
     stakes[~able[problem.link_cell]] = 0
     entries = np.count_nonzero(stakes)
@@ -43,21 +44,25 @@ def _integer_program(problem: Problem, stakes: Floats) -> Optimum:
         return scipy.sparse.coo_array((values, (row, np.arange(len(row)))), (rows, len(row)))
 
     ones = np.ones(entries)
-    load = problem.demand[user, file] / problem.bandwidth[cell]
+    # Each y counts in units of the most that the bandwidth allows, so no coefficient passes 1.
+    rate, bandwidth = problem.demand[user, file], problem.bandwidth[cell]
+    traffic = np.minimum(rate, bandwidth)
+    most, load = traffic / rate, traffic / bandwidth
     needs = scipy.sparse.coo_array((-ones, (np.arange(entries), slot)), (entries, len(slots)))
     rows = scipy.sparse.block_array(
         [
             [grouped(np.ones(len(slots)), slots // files, cells), None],  # 1: cache size
             [needs, scipy.sparse.eye_array(entries)],  # 2: serve only what is cached
             [None, grouped(load, cell, cells)],  # 3: bandwidth
-            [None, grouped(ones, want, len(wants))],  # 4: serve nothing twice
+            [None, grouped(most, want, len(wants))],  # 4: serve nothing twice
         ]
     )
     limits = np.concatenate(
         [problem.cache.astype(np.float64), np.zeros(entries), np.ones(cells + len(wants))]
     )
-    unit = stakes.max() / 1000  # HiGHS's tolerances are absolute
-    objective = np.append(np.zeros(len(slots)), stakes[link, file] / unit)
+    gains = stakes[link, file] * most
+    unit = gains.max() / 1000  # HiGHS's tolerances are absolute
+    objective = np.append(np.zeros(len(slots)), gains / unit)
     found = maximise(
         objective, rows, limits, np.ones(len(objective)), len(slots), NODE_WORK // entries
     )

@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edgeemu.protocols.routing.noise import Noise
-from edgeemu.protocols.routing.problem import Floats, Ints, remainder_cost, round_down
+from edgeemu.engine import Floats
+from edgeemu.protocols.routing.entries import Entries
+from edgeemu.protocols.routing.problem import remainder_cost, round_down
 from edgeemu.protocols.routing.subproblem import Solver, Subproblem
 
 ACCURACY = 1e-6  # γ: a sweep that changes the cost by less than this part of it is the last
@@ -19,22 +20,6 @@ MOST_SWEEPS = 100  # T
 PRICE_ROUNDS = 40
 ROUNDS_PER_ATTEMPT = 5
 PRICE_STEP = 1 / 6  # of the base station's mean cost: about 20 at the paper's costs
-
-
-class Entries(NamedTuple):
-    """Some entries of a table of users by files, each at `user * files + file`, in order."""
-
-    places: Ints
-    values: Floats
-
-
-NOTHING = Entries(np.zeros(0, np.int64), np.zeros(0))
-
-
-def nonzero(table: Floats, users: Ints | None = None) -> Entries:
-    """The entries that are not zero, of a table whose rows are `users` (by default, everyone)."""
-    row, file = np.nonzero(table)
-    return Entries((row if users is None else users[row]) * table.shape[1] + file, table[row, file])
 
 
 @dataclass
@@ -46,7 +31,6 @@ class Planner:
     cache: int
     bandwidth: float
     solver: Solver
-    noise: Noise
 
     def __post_init__(self) -> None:
         self.shares = np.zeros_like(self.demand)
@@ -87,15 +71,22 @@ class Announce(NamedTuple):
     """The aggregate is broadcast after a change that is not one cell's."""
 
 
-Step = Respond | Bid | Announce
+class SweepEnd(NamedTuple):
+    """Every cell has had another turn."""
+
+    cost: float  # as far as the uploads tell
 
 
-class Upload(NamedTuple):
+Step = Respond | Bid | Announce | SweepEnd
+
+
+class Counted(NamedTuple):
     """A cell's policy as the base station counts it."""
 
     entries: Entries
     cost: float  # f₁ₙ (equation 5) of these entries, for the stop rule
-    serial: int  # the step at which the cell made it
+    step: int  # at which the cell made it
+    whole: bool = True  # false once the base station has cut it down
 
 
 class Coordinator:
@@ -104,12 +95,11 @@ class Coordinator:
     def __init__(self, demand: Floats, bs_cost: Floats, cells: list[int]) -> None:
         self.demand, self.bs_cost, self.cells = demand, bs_cost, cells
         self.aggregate = np.zeros(demand.shape)  # in C order, so that `reshape` gives a view
-        self.uploads: dict[int, Upload] = {}
-        self.best: dict[int, Upload] = {}  # what is to be deployed
-        self.costs: list[float] = []  # after each sweep, as far as the uploads tell
+        self.uploads: dict[int, Counted] = {}
+        self.best: dict[int, Counted] = {}  # what is to be deployed
         self._least = np.inf
 
-    def count(self, cell: int, upload: Upload | None) -> None:
+    def count(self, cell: int, upload: Counted | None) -> None:
         """Replace a cell's part of the aggregate. `None` drops a cell that has fallen silent."""
         total = self.aggregate.reshape(-1)
         if old := self.uploads.pop(cell, None):
@@ -149,7 +139,7 @@ class Coordinator:
         for _ in range(sweeps or MOST_SWEEPS):
             yield from map(Respond, self.cells)
             before, cost = cost, self.cost()
-            self.costs.append(cost)
+            yield SweepEnd(cost)
             if sweeps is None and abs(before - cost) <= ACCURACY * cost:
                 break
         if cost < self._least:
@@ -160,4 +150,4 @@ class Coordinator:
         for cell, upload in list(self.uploads.items()):
             places, values = upload.entries
             entries = Entries(places, round_down(values / excess[places]))
-            self.count(cell, upload._replace(entries=entries, serial=-1))
+            self.count(cell, upload._replace(entries=entries, whole=False))

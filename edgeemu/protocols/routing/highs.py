@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
-from edgeemu.protocols.routing.problem import Floats
+from edgeemu.engine import Floats
 
 
 class Solution(NamedTuple):

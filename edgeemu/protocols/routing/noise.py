@@ -5,7 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from edgeemu.protocols.routing.problem import GRAIN, Floats, round_down
+from edgeemu.engine import Floats
+from edgeemu.protocols.routing.problem import GRAIN, round_down
 
 Mechanism = Literal["none", "lppm", "laplace"]
 

@@ -5,13 +5,10 @@ part of that user's demand for that file which that cell serves.
 """
 
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats: TypeAlias = NDArray[np.float64]
-Ints: TypeAlias = NDArray[np.int64]
+from edgeemu.engine import Floats, Ints
 
 # Shares are multiples of this, so their sums and differences are exact in floating point: an
 # aggregate never drifts, and "the others' share" is zero when no other cell serves an entry.
@@ -21,6 +18,23 @@ GRAIN = 2.0**-32
 def round_down(shares: Floats) -> Floats:
     """The shares on the grid of `GRAIN`. Rounding down keeps every constraint."""
     return np.floor(shares / GRAIN) * GRAIN
+
+
+@dataclass(frozen=True)
+class Demand:
+    """What a node is told of some users' demand: all their rates, or only each user's total."""
+
+    files: int
+    totals: Floats
+    rates: Floats | None
+
+    def of(self, users: Ints) -> "Demand":
+        rates = None if self.rates is None else self.rates[users]
+        return Demand(self.files, self.totals[users], rates)
+
+    def at(self, popularity: Floats) -> Floats:
+        """λ, users by files, as far as the node can tell from the popularity that it was sent."""
+        return np.outer(self.totals, popularity) if self.rates is None else self.rates
 
 
 @dataclass(frozen=True)
@@ -40,10 +54,18 @@ class Problem:
         first, last = np.searchsorted(self.link_cell, [cell, cell + 1])
         return slice(int(first), int(last))
 
+    def users_of(self, cell: int) -> Ints:
+        return self.link_user[self.links_of(cell)]
+
     @property
     def saving(self) -> Floats:
         """w: what a unit of traffic saves on each link, against the base station serving it."""
         return self.bs_cost[self.link_user] - self.cell_cost[self.link_cell]
+
+    @property
+    def stakes(self) -> Floats:
+        """What a whole share of each entry of a policy saves."""
+        return self.saving[:, None] * self.demand[self.link_user]
 
     @property
     def bs_only(self) -> float:

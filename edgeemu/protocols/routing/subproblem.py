@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from edgeemu.engine import Floats, Ints
 from edgeemu.protocols.routing.highs import maximise
-from edgeemu.protocols.routing.problem import Floats, Ints, round_down
+from edgeemu.protocols.routing.problem import round_down
 
 ITERATIONS = 300  # of the subgradient method
 TOLERANCE = 1e-9  # a relative gap to the bound that counts as none

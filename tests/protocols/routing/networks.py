@@ -8,11 +8,12 @@ from hypothesis import strategies as st
 from edgeemu.protocols.routing.coordination import (
     Bid,
     Coordinator,
+    Counted,
     Planner,
     Respond,
-    Upload,
-    nonzero,
+    SweepEnd,
 )
+from edgeemu.protocols.routing.entries import Entries
 from edgeemu.protocols.routing.noise import Noise
 from edgeemu.protocols.routing.problem import Problem
 from edgeemu.protocols.routing.subproblem import exact
@@ -81,18 +82,17 @@ def coordinate(
             problem.cache[cell],
             problem.bandwidth[cell],
             solver[cell] if isinstance(solver, list) else solver,
-            noise,
         )
         for cell in cells
     ]
     coordinator = Coordinator(problem.demand, problem.bs_cost, cells)
-    made = []
+    made, costs = [], []
 
     def upload(cell):
         planner = planners[cell]
         released = noise.release(planner.shares, random)
         cost = problem.cell_cost[cell] * (released * planner.demand).sum()
-        coordinator.count(cell, Upload(nonzero(released, users[cell]), cost, len(made)))
+        coordinator.count(cell, Counted(Entries.of(released, users[cell]), cost, len(made)))
         made.append((planner.shares, released))
 
     for step in coordinator.steps(independent=independent, priced=priced, sweeps=sweeps):
@@ -104,9 +104,11 @@ def coordinate(
             for cell in cells:
                 planners[cell].bid(step.prices[users[cell]])
                 upload(cell)
-    kept = [made[coordinator.best[cell].serial] for cell in cells]
+        elif isinstance(step, SweepEnd):
+            costs.append(step.cost)
+    kept = [made[coordinator.best[cell].step] for cell in cells]
     shares, released = (np.vstack(part) for part in zip(*kept, strict=True))
-    return Outcome(noise.deployed(shares, released), shares, released, coordinator.costs)
+    return Outcome(noise.deployed(shares, released), shares, released, costs)
 
 
 def assert_feasible(problem, policy, *, duplicates=False):

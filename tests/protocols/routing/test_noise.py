@@ -75,15 +75,11 @@ def test_laplace_follows_the_reference_table(epsilon, cost, auc):
     assert np.mean(aucs) < highest_auc(epsilon) + 3 * scipy.stats.sem(aucs)
 
 
-def stakes_of(problem):
-    return problem.saving[:, None] * problem.demand[problem.link_user]
-
-
 @settings(max_examples=25)
 @given(small_problems(), epsilons, st.floats(0, 0.99))
 def test_theorem_5_holds_for_one_draw_on_a_fixed_policy(problem, epsilon, delta):
     noise, random = Noise("lppm", epsilon, delta), np.random.default_rng(0)
-    best, stakes = coordinate(problem).policy, stakes_of(problem)
+    best, stakes = coordinate(problem).policy, problem.stakes
     draws = [noise.release(best, random) for _ in range(200)]
     added = np.array([problem.cost(each) for each in draws]) - problem.cost(best)
     radii = np.array([(best - each).sum() for each in draws])
@@ -107,5 +103,5 @@ def test_theorem_5_fails_for_a_whole_run():
     noisy = [coordinate(problem, noise, sweeps=5, seed=seed).policy for seed in range(50)]
     added = np.mean([problem.cost(each) for each in noisy]) - problem.cost(best)
     # At this radius P is 1, even if every entry with demand were served in full.
-    radius = noise.delta * np.count_nonzero(stakes_of(problem))
-    assert added > 3 * radius * stakes_of(problem).max()
+    radius = noise.delta * np.count_nonzero(problem.stakes)
+    assert added > 3 * radius * problem.stakes.max()

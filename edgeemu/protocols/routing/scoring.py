@@ -1,0 +1,124 @@
+"""The referee's side: judging `difference`, and the trials of the `epsilon` audit."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from edgeemu.audit.attack import Scorer
+from edgeemu.audit.metrics import Mean, Metric, clopper_pearson
+from edgeemu.audit.stage import Trials
+from edgeemu.audit.verdict import Claim, Finding
+from edgeemu.engine import CELL, Bools, Floats, Ints
+from edgeemu.protocols.routing.entries import NOTHING, Entries
+from edgeemu.protocols.routing.messages import Upload
+from edgeemu.protocols.routing.metrics import plans
+from edgeemu.protocols.routing.noise import Noise, highest_auc
+from edgeemu.protocols.routing.problem import Problem
+from edgeemu.scenario.model import Adversary
+from edgeemu.trace.batch import Batch
+
+
+class Exposed(NamedTuple):
+    """What the attack makes of one cell."""
+
+    scores: Entries  # the higher, the surer it is that the cell serves that user that file
+    files: Ints
+    groups: Ints
+
+
+class Recovered(NamedTuple):
+    cells: dict[int, Exposed]
+    releases: int  # the most uploads of one cell that went into what it saw
+
+
+def auc(scores: Floats, positive: Bools) -> Metric:
+    """The chance that a positive entry outscores a negative one, with ties as half.
+
+    Its variance is at most that of a share of as many trials as the smaller class has entries
+    (van Dantzig's bound), so the interval is that share's. It does not collapse at 1.
+    """
+    hits, others = scores[positive], np.sort(scores[~positive])
+    entries = min(len(hits), len(others))
+    if not entries:
+        return Metric()
+    wins = np.searchsorted(others, hits, "left") + np.searchsorted(others, hits, "right")
+    area = float(wins.sum() / (2 * len(hits) * len(others)))
+    return Metric(area, *clopper_pearson(area * entries, entries))
+
+
+class DifferenceScorer(Scorer):
+    """Judges against the true policy behind each cell's last upload, over its own links."""
+
+    def __init__(self, stage: Any, adversary: Adversary) -> None:
+        super().__init__(stage, adversary)
+        self._truth: dict[int, bytes] = {}
+        self._answer = Recovered({}, 0)
+
+    def feed(self, batch: Batch, rows: Ints) -> None:
+        self._truth |= {number: plan.shares for number, plan in plans(batch) if not plan.deployed}
+
+    def score(self, answer: Recovered) -> None:
+        self._answer = answer
+
+    def finish(self, published: Mapping[str, Any]) -> Finding:
+        problem, noise, files = self.stage.problem, self.stage.noise, self.stage.catalog.files
+        precision, recall = Mean(0, 1), Mean(0, 1)
+        scores, served = [np.zeros((0, files))], [np.zeros((0, files), bool)]
+        for number, truth in sorted(self._truth.items()):
+            users = problem.users_of(number)
+            found = self._answer.cells.get(number, Exposed(NOTHING, NOTHING.places, NOTHING.places))
+            scores.append(found.scores.table(users, files))
+            served.append(Entries.unpack(truth).table(users, files) > 0)
+            real = np.flatnonzero(served[-1].any(axis=0)), users[served[-1].any(axis=1)]
+            for named, right in zip((found.files, found.groups), real, strict=True):
+                precision.add(np.isin(named, right))
+                recall.add(np.isin(right, named))
+        metrics = {
+            "auc": auc(np.vstack(scores).ravel(), np.vstack(served).ravel()),
+            "precision": precision.metric(),
+            "recall": recall.metric(),
+            "file_auc": auc(
+                np.concatenate([each.sum(axis=0) / max(len(each), 1) for each in scores])[files:],
+                np.concatenate([each.any(axis=0) for each in served])[files:],
+            ),
+        }
+        spent = noise.epsilon * self._answer.releases
+        claim, details = None, {"releases": self._answer.releases}
+        if noise.mechanism != "none":
+            claim = Claim("auc", "<=", highest_auc(spent), unprotected=1.0)
+        repair = 'Set noise = "laplace", with a small epsilon and few sweeps.'
+        return Finding(metrics, claim, _sentence(metrics), repair, details=details)
+
+
+def _sentence(metrics: Mapping[str, Metric]) -> str:
+    precision, recall = metrics["precision"].measured, metrics["recall"].measured
+    if precision is None or recall is None:
+        return "It could name no file that a cell caches, and no group that one serves."
+    return (
+        f"It named {recall:.0%} of the files that cells cache and the groups that they serve, "
+        f"and {precision:.0%} of what it named was right."
+    )
+
+
+class UploadTrials(Trials):
+    """Each linked entry of each upload: whether the cell serves it, and the value on the wire."""
+
+    def __init__(self, problem: Problem, noise: Noise) -> None:
+        self.epsilon, self._problem = noise.epsilon, problem
+        self._unsent: dict[tuple[int, int], bytes] = {}
+
+    def feed(self, batch: Batch) -> tuple[Bools, Floats]:
+        frames, files = batch.frames, self._problem.demand.shape[1]
+        self._unsent |= {
+            (n, plan.call): plan.shares for n, plan in plans(batch) if not plan.deployed
+        }
+        rows, inputs, values = frames.of(Upload), [np.zeros(0, bool)], [np.zeros(0)]
+        senders = (frames.sender[rows] - CELL).tolist()
+        for number, upload in zip(senders, frames.decode(Upload, rows), strict=True):
+            truth = self._unsent.pop((number, upload.step), None)
+            if truth is not None:  # a retry repeats a release, and is no new trial
+                users = self._problem.users_of(number)
+                inputs.append(Entries.unpack(truth).table(users, files).ravel() > 0)
+                values.append(Entries.unpack(upload.shares).table(users, files).ravel())
+        return np.concatenate(inputs), np.concatenate(values)
