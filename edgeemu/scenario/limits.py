@@ -19,6 +19,8 @@ LIMITS: Final = {
     "files in one lease": 20_000,
     "cells in one lease": 5_000,
     "entries in one plan": 20_000_000,
+    "files that users combine": 4_096,
+    "bytes held by users": 4 << 30,
     "bytes in a scenario file": 4 << 20,
     "runs in one sweep": 1_000_000,
     "years of virtual time": 100,
