@@ -19,10 +19,7 @@ def pad(seed: bytes, size: int) -> int:
 def scrambler(key: bytes, version: int, size: int) -> int:
     """What turns the file of update number `version` into F′ of Algorithm 1, and back again.
 
-    The paper's scrambler has no key, which is `PUBLIC` here. Version 0, a file of the first
-    placement, is not scrambled.
+    The paper's scrambler has no key, which is `PUBLIC` here.
     """
-    if not version:
-        return 0
     stream = hashlib.shake_256(b"relay scrambler" + version.to_bytes(8) + key)
     return gf2.pack(stream.digest(size))

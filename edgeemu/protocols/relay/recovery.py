@@ -75,12 +75,8 @@ def _solved(span: gf2.Span, targets: Iterable[int], size: int) -> dict[int, byte
     }
 
 
-def open_update(difference: bytes, old: bytes, version: int) -> tuple[bytes, bytes]:
-    """From an update's broadcast and the block that it replaces: the new block, and the new file.
-
-    The block is always right. The file is right only if the scrambler is public.
-    """
+def open_update(difference: bytes, old: bytes, version: int) -> bytes:
+    """The new file in an update's broadcast, given the old one, if the scrambler is public."""
     size = len(difference)
-    block = gf2.pack(difference) ^ gf2.pack(old)
-    file = block ^ masks.scrambler(masks.PUBLIC, version, size)
-    return gf2.unpack(block, size), gf2.unpack(file, size)
+    scrambled = gf2.pack(difference) ^ gf2.pack(old)
+    return gf2.unpack(scrambled ^ masks.scrambler(masks.PUBLIC, version, size), size)

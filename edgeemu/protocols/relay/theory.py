@@ -12,6 +12,10 @@ from collections.abc import Callable
 # leaves both constants open.
 REUSE_DISTANCE = 3
 
+_RISK = 1e-3
+# Each block beyond one for each file halves the chance that coded blocks fall short.
+_SPARE_BLOCKS = math.ceil(-math.log2(_RISK))
+
 # _INVERTIBLE[n] = Π_{i=1..n} (1 − 2⁻ⁱ). Later factors round to 1.
 _INVERTIBLE = [math.prod(1 - 2.0**-i for i in range(1, n + 1)) for n in range(60)]
 
@@ -66,15 +70,20 @@ def _mean_caches(enough: Callable[[int], float]) -> float:
 def uncoded_hit_all(files: int, cache: int, caches: int) -> float:
     """The chance that `caches` caches of distinct plain files hold every file (Eq. 19).
 
-    The terms alternate and reach 2^m, so floats would cancel to noise: we carry every digit.
+    With λ files expected to be missing, the terms alternate and reach about e^λ while the sum is
+    at most e^−λ. Floats would cancel to noise, so we carry 100 digits.
     """
     cache = min(cache, files)
-    if caches * cache < files:
+    missing = files * (1 - cache / files) ** caches
+    if caches * cache < files or missing > 80:
         return 0.0
-    with decimal.localcontext(prec=files // 3 + 40):
+    with decimal.localcontext(prec=100):
         total, ways, avoids = decimal.Decimal(0), 1, decimal.Decimal(1)
         for absent in range(files - cache + 1):
-            total += (-1) ** absent * ways * avoids**caches
+            term = ways * avoids**caches
+            if term < 1e-50:  # the terms rise from 1 and then only fall
+                break
+            total += (-1) ** absent * term
             ways = ways * (files - absent) // (absent + 1)
             avoids = avoids * (files - absent - cache) / (files - absent)
     return max(0.0, float(total))
@@ -105,6 +114,22 @@ def relays_per_request(files: int, cache: int, *, coded: bool) -> float:
     if coded:
         return max(0.0, 1 - coded_hit_one(files, cache)) * coded_caches_for_one(files, cache)
     return files / min(cache, files) - 1
+
+
+def enough_users(files: int, cache: int, *, coded: bool) -> int:
+    """Users whose caches give a requester every file, but for a chance of 1 in 1,000."""
+    if coded:
+        return 1 + math.ceil((files + _SPARE_BLOCKS) / cache)
+    if cache >= files:
+        return 2
+    return math.ceil(math.log(_RISK / files) / math.log1p(-cache / files))
+
+
+def enough_cache(files: int, users: int, *, coded: bool) -> int:
+    """The cache size with which two or more `users` are enough, in that sense."""
+    if coded:
+        return math.ceil((files + _SPARE_BLOCKS) / (users - 1))
+    return math.ceil(files * -math.expm1(math.log(_RISK / files) / users))
 
 
 def throughput(hops: float, users: int, width: int, rate: float, payload: int) -> float:

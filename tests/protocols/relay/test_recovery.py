@@ -56,8 +56,7 @@ def test_pooled_caches_decode_just_the_files_in_their_span():
 @pytest.mark.parametrize("key", [masks.PUBLIC, b"k" * 32])
 def test_the_old_file_opens_an_update_unless_the_scrambler_has_a_key(key):
     stored = PACKED[1] ^ masks.scrambler(key, 1, SIZE)
-    new_block, guess = recovery.open_update(gf2.unpack(PACKED[0] ^ stored, SIZE), CONTENT[0], 1)
-    assert gf2.pack(new_block) == stored
+    guess = recovery.open_update(gf2.unpack(PACKED[0] ^ stored, SIZE), CONTENT[0], 1)
     assert (guess == CONTENT[1]) == (key == masks.PUBLIC)
 
 

@@ -1,0 +1,111 @@
+"""Four ways to recover files. The algebra is in `recovery`, and the referees are in `scoring`."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from edgeemu.audit.attack import Access, Attack, Brief
+from edgeemu.protocols.relay import gf2, recovery
+from edgeemu.protocols.relay.messages import Hop, LastHop, Replace
+from edgeemu.protocols.relay.scoring import (
+    AllHopsScorer,
+    CollusionScorer,
+    KeyReuseScorer,
+    UpdateScorer,
+)
+from edgeemu.protocols.relay.settings import AllHopsSettings, CollusionSettings, KeyReuseSettings
+from edgeemu.scenario.settings import Settings
+from edgeemu.serving.users import owner
+from edgeemu.trace.view import View
+
+WIRETAP = Access(taps=["d2d"], sees="payloads", phases=["delivery"])
+
+
+class KeyReuse(Attack[KeyReuseSettings]):
+    """Learns a user's keys from last hops whose files it knows, and opens the later ones."""
+
+    name, stage, scorer = "key-reuse", "relay", KeyReuseScorer
+    access, needs = WIRETAP, "payloads"
+    model = Access(taps=["d2d"], sees="payloads")
+
+    def __init__(self, brief: Brief[KeyReuseSettings]) -> None:
+        super().__init__(brief)
+        self.prefixes: list[bytes] = []
+        self.plaintexts: dict[int, bytes] = {}
+        self.victims: dict[int, recovery.KeySpace] = {}
+
+    def observe(self, view: View) -> dict[int, bytes]:
+        """The files that it opened, by row of this view."""
+        granted, opened = view.granted, {}
+        self.prefixes += granted.get("prefixes", ())
+        known = zip(granted.get("fetches", ()), granted.get("plaintexts", ()), strict=True)
+        self.plaintexts.update(known)
+        rows = np.flatnonzero(view.of(LastHop))
+        for row, hop in zip(rows.tolist(), view.decode(LastHop, rows), strict=True):
+            victim = owner(hop.fetch)
+            if victim not in self.victims:
+                self.victims[victim] = recovery.KeySpace(self.prefixes)
+            if plaintext := self.plaintexts.pop(hop.fetch, None):
+                self.victims[victim].learn(hop.block, plaintext)
+            elif file := self.victims[victim].open(hop.block):
+                opened[row] = file
+        return opened
+
+
+class AllHops(Attack[AllHopsSettings]):
+    """Takes the block on every hop as an equation, and solves for the whole catalog."""
+
+    name, stage, scorer = "all-hops", "relay", AllHopsScorer
+    access, needs = WIRETAP, "payloads"
+    equations: recovery.Equations | None = None
+
+    def observe(self, view: View) -> None:
+        if self.equations is None:
+            self.equations = recovery.Equations(view.granted["prefixes"], self.brief.payload)
+        if not self.equations.complete:
+            # The two types have the same fields, and taking them together keeps their order.
+            for hop in view.decode(Hop, view.of(Hop, LastHop)):
+                self.equations.hear(hop.block)
+
+    def finish(self) -> dict[int, bytes]:
+        return self.equations.files() if self.equations else {}
+
+
+class Collusion(Attack[CollusionSettings]):
+    """Groups of users pool their caches, and decode whatever those span."""
+
+    name, stage, scorer = "collusion", "relay", CollusionScorer
+    access = Access()  # it taps nothing: the colluders' caches are granted to it
+
+    def __init__(self, brief: Brief[CollusionSettings]) -> None:
+        super().__init__(brief)
+        self.groups: defaultdict[int, list[list[tuple[int, int]]]] = defaultdict(list)
+
+    def observe(self, view: View) -> dict[int, dict[int, bytes]]:
+        """The files of each group that now has all its caches."""
+        files, payload, size = self.brief.files, self.brief.payload, self.settings.colluders
+        decoded = {}
+        for user, vectors, blocks in view.granted.get("caches", ()):
+            rows = gf2.pack_rows(vectors, gf2.size_of(files)), gf2.pack_rows(blocks, payload)
+            group = user // size
+            self.groups[group].append(list(zip(*rows, strict=True)))
+            if len(self.groups[group]) == size:
+                pooled = (pair for cache in self.groups.pop(group) for pair in cache)
+                decoded[group] = recovery.pool(pooled, files, payload)
+        return decoded
+
+
+class Update(Attack[Settings]):
+    """Knows the file that an update replaces, and reads the new one from the broadcast."""
+
+    name, stage, scorer = "update", "relay", UpdateScorer
+    access = Access(taps=["macro"], sees="payloads", phases=["delivery"], direction="down")
+    needs = "payloads"
+
+    def observe(self, view: View) -> dict[int, bytes]:
+        """The new files, by version."""
+        updates = view.decode(Replace, view.of(Replace))
+        return {
+            update.version: recovery.open_update(update.difference, old, update.version)
+            for update, old in zip(updates, view.granted.get("old", ()), strict=True)
+        }
