@@ -101,7 +101,7 @@ def _mean_cost(subsets: float) -> float:
 
 def placement_count(sizes: list[int], cache: int) -> int:
     """In how many ways `cache` files can be shared out among subsets of these sizes (eq. 28)."""
-    return round(reduce(np.convolve, [np.ones(size + 1) for size in sizes])[cache])
+    return int(reduce(np.convolve, [np.ones(size + 1) for size in sizes])[cache])
 
 
 _SUBSETS = [2, 3, 4, 6, 8, 10, 12]
