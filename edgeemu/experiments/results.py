@@ -1,10 +1,16 @@
 """A run, as Python sees it."""
 
 import os
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import pyarrow as pa
+
+from edgeemu.experiments.registry import Paths
+from edgeemu.trace.filters import Names, Time, read_filters
 from edgeemu.trace.folder import RunFolder
+from edgeemu.trace.selection import Selection
 
 
 class Run:
@@ -22,6 +28,47 @@ class Run:
     def result(self) -> dict[str, Any]:
         """The contents of `result.json`."""
         return self._folder.result
+
+    def trace(
+        self,
+        *,
+        node: Names = None,
+        link: Names = None,
+        type: Names = None,
+        stage: Names = None,
+        since: Time = None,
+        until: Time = None,
+        dropped: bool = False,
+        follow: int | None = None,
+        adversary: str | None = None,
+        limit: int | None = None,
+    ) -> pa.Table:
+        """The frames that pass the filters of `edgeemu trace`, where `adversary` is `--as`.
+
+        A name may be a list of names. A time is text such as "5 ms", or nanoseconds.
+        """
+        filters = {key: value for key, value in locals().items() if key != "self"}
+        return Selection(self._folder, read_filters(self._folder, **filters)).table()
+
+    def report(self, out: str | os.PathLike[str] | None = None) -> Path:
+        """Writes the HTML report, by default to `report.html` in the folder. Returns its path."""
+        from edgeemu.report.page import write_report
+
+        return write_report(self._folder, None if out is None else Path(out))
+
+    def attack(
+        self,
+        attack: str | None = None,
+        *,
+        taps: Sequence[str] | None = None,
+        sees: str | None = None,
+        set: Mapping[str, Any] | None = None,
+        plugins: Paths = (),
+    ) -> dict[str, Any]:
+        """Attacks the saved trace as `edgeemu attack` does, and returns the `attacks` object."""
+        from edgeemu.experiments import replay
+
+        return replay.attack(self.path, attack, taps=taps, sees=sees, set=set, plugins=plugins)
 
     def __repr__(self) -> str:
         return f"Run({str(self.path)!r})"

@@ -1,0 +1,178 @@
+"""The HTML report: one file, made from the run folder alone, that needs no network."""
+
+import base64
+import hashlib
+import io
+import shlex
+from collections import Counter
+from collections.abc import Mapping
+from importlib import resources
+from pathlib import Path
+from typing import Any, Final
+
+import jinja2
+import msgspec
+from msgspec.structs import replace
+
+from edgeemu.audit.metrics import Picture
+from edgeemu.engine.links import LINK_CLASSES
+from edgeemu.report import maps, plots, sequence, traffic, verdicts
+from edgeemu.report.sampling import sample
+from edgeemu.report.summary import STRONGER, counted, number
+from edgeemu.report.terminal import printable
+from edgeemu.trace.exports import write_file
+from edgeemu.trace.folder import RunFolder, reading
+
+_LARGEST_SVG: Final = 120_000
+_MOST_PICTURES: Final = 8
+_LONGEST_SCENARIO: Final = 200_000
+_LONGEST_LABEL: Final = 160
+
+
+def write_report(run: RunFolder, out: Path | None = None) -> Path:
+    """Writes the page to `out`, or else to `report.html` in the run folder. Returns its path."""
+    page, path = render(run), out or run.path / "report.html"
+    write_file(path, lambda file: file.write(page))
+    return path
+
+
+def render(run: RunFolder) -> bytes:
+    """The page."""
+    manifest = run.manifest
+    names = dict.fromkeys([*(part.stage for part in run.trace), *manifest.stages])
+    flows = {name: traffic.survey([p for p in run.trace if p.stage == name]) for name in names}
+    with reading(run.path / "result.json"):
+        cards = verdicts.cards(manifest.attacks)
+        metrics = {
+            name: [verdicts.row(*each) for each in stage.metrics.items()]
+            for name, stage in manifest.stages.items()
+        }
+    pictures = _pictures(run)
+    scenario = run.text("scenario.toml") or ""
+    return _fill(
+        run=manifest,
+        seed=run.scenario.get("seed"),
+        frames=sum(flow.frames for flow in flows.values()),
+        span=traffic.duration(max([flow.stop for flow in flows.values()], default=0)),
+        cards=cards,
+        tally=Counter(attack.verdict for attack in manifest.attacks.values()),
+        metrics=metrics,
+        network=_network(run, flows),
+        stages=[_stage(run, name, flow, pictures.get(name, [])) for name, flow in flows.items()],
+        folder=shlex.quote(str(run.path)),
+        command=_command(run),
+        scenario=scenario[:_LONGEST_SCENARIO],
+        scenario_cut=len(scenario) > _LONGEST_SCENARIO,
+    )
+
+
+def _fill(**values: Any) -> bytes:
+    pages = jinja2.Environment(
+        loader=jinja2.PackageLoader("edgeemu.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        finalize=lambda value: printable(value) if type(value) is str else value,
+    )
+    pages.filters |= {"counted": counted, "number": number, "volume": traffic.volume}
+    pages.filters["listed"] = verdicts.listed
+    script = (resources.files("edgeemu.report") / "templates/report.js").read_text("utf-8")
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    page = pages.get_template("report.html").render(
+        script=script, script_hash=digest, stronger=STRONGER, bins=traffic.BINS, **values
+    )
+    return page.encode(errors="replace")
+
+
+def _command(run: RunFolder) -> str:
+    """A run folder is a scenario too: it holds the resolved one, with its input tables."""
+    words = ["edgeemu", "run", str(run.path)]
+    for plugin in run.manifest.plugins:
+        words += "--plugin", plugin
+    inline = run.manifest.status == "complete" and not run.manifest.actors
+    return shlex.join(words + ["--inline"] * inline)
+
+
+def _network(run: RunFolder, flows: Mapping[str, traffic.Traffic]) -> dict[str, Any]:
+    frames, size = Counter[str](), Counter[str]()
+    for kind, tally in (each for flow in flows.values() for each in flow.kinds.items()):
+        frames[kind.link] += tally.frames
+        size[kind.link] += tally.bytes
+    places, taps = maps.read_places(run), maps.Taps(run.adversaries)
+    return {
+        "schematic": maps.schematic(places, frames, taps),
+        "ground": maps.ground(places, frames, taps),
+        "tappers": [(n, who) for n, (who, each) in enumerate(run.adversaries.items()) if each.taps],
+        "links": [
+            (link, run.outline.links.get(link, {}), frames[link], size[link], taps.names[link])
+            for link in LINK_CLASSES
+            if frames[link] or taps.names[link]
+        ],
+    }
+
+
+def _stage(
+    run: RunFolder, name: str, flow: traffic.Traffic, pictures: list[tuple[str, str]]
+) -> dict[str, Any]:
+    listeners = {who: each for who, each in run.adversaries.items() if each.stage == name}
+    chosen = sample(flow, listeners)
+    views = [
+        (who, verdicts.saw(listener), len(chosen.views[who]), sequence.seen_by(chosen, who))
+        for who, listener in listeners.items()
+        if listener.taps or listener.own
+    ]
+    return {
+        "name": name,
+        "option": shlex.quote(name),
+        "frames": flow.frames,
+        "shown": len(chosen.frames),
+        "diagram": sequence.whole(chosen),
+        "views": views,
+        "pictures": pictures,
+        "traffic": traffic.chart(flow),
+    }
+
+
+def _pictures(run: RunFolder) -> dict[str, list[tuple[str, str]]]:
+    """Each stage's pictures, as a description and a data URL."""
+    with reading(run.path / "pictures.json"):
+        return {
+            stage: [_image(_picture(raw)) for raw in listed[:_MOST_PICTURES]]
+            for stage, listed in run.json("pictures.json").items()
+        }
+
+
+def _picture(raw: Any) -> Picture:
+    """A picture back from strict JSON, with text that SVG can hold."""
+
+    def words(text: str) -> str:
+        return printable(text[:_LONGEST_LABEL])
+
+    numbers = {"x", "y", "low", "high"}
+    series = [
+        each | {key: [float("nan" if v is None else v) for v in each[key]] for key in given}
+        for each in raw["series"]
+        for given in [[key for key in numbers if each[key] is not None]]
+    ]
+    picture = msgspec.convert(raw | {"series": series}, Picture)
+    return replace(
+        picture,
+        **{key: words(getattr(picture, key)) for key in ("title", "x", "y")},
+        ticks=list(map(words, picture.ticks)),
+        series=[replace(each, label=words(each.label)) for each in picture.series],
+    )
+
+
+def _image(picture: Picture) -> tuple[str, str]:
+    """A drawing stays sharp as SVG. One with very many points is smaller as PNG."""
+    import matplotlib
+
+    sheet, file, kind = plots.figure([picture]), io.BytesIO(), "svg+xml"
+    with plots.any_script(), matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": ""}):
+        sheet.savefig(file, format="svg", metadata={"Date": None, "Creator": None})
+        if file.tell() > _LARGEST_SVG:
+            file, kind = io.BytesIO(), "png"
+            sheet.savefig(file, format="png", dpi=160)
+    url = f"data:image/{kind};base64,{base64.b64encode(file.getvalue()).decode()}"
+    return f"{picture.title}: {picture.y} against {picture.x}", url

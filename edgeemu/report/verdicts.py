@@ -1,0 +1,104 @@
+"""Verdicts and metrics, in plain sentences and small gauges."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Final
+
+from edgeemu.report.summary import counted, measured, number
+from edgeemu.trace.manifest import AttackEntry, Listener, Measure, figures
+
+SEES: Final = {
+    "sizes": "the time, direction and length",
+    "headers": "the time, length, ends and type",
+    "payloads": "every byte",
+}
+_GRAVITY: Final = ("broken", "inconclusive", "holds", None)
+_WAYS: Final = {"up": " going up", "down": " going down", "both": ""}
+_SIGNS: Final = {">=": "≥", "<=": "≤"}
+
+
+@dataclass(frozen=True)
+class Gauge:
+    """A measured figure, its interval, and a mark to hold it against, in percent of a bar."""
+
+    value: float
+    low: float
+    high: float
+    mark: float
+
+
+def listed(words: Sequence[str], most: int = 6) -> str:
+    """Such as `a, b and c`."""
+    words = [*words[: most - 1], f"{len(words) - most + 1} more"] if len(words) > most else words
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def saw(listener: Listener, frames: int | None = None) -> str:
+    """A sentence on what an adversary's view holds."""
+    places = [f"{listed(listener.taps)} links"] if listener.taps else []
+    if len(listener.taps) == 1 and not listener.taps[0].isalnum():
+        places = [f"the link {listener.taps[0]}"]
+    if listener.own:
+        places.append(f"the links of its own {counted(len(listener.own), 'node')}")
+    if not places:
+        return "It tapped no link."
+    phases = list(dict.fromkeys(listener.phases))
+    during = f", during {listed(phases)}" if 0 < len(phases) < 3 else ""
+    where = f"{_WAYS[listener.direction]} on {' and '.join(places)}{during}."
+    if frames == 0:
+        return f"It saw nothing: there was no frame{where}"
+    which = "each frame" if frames is None else counted(frames, "frame")
+    return f"It saw {SEES[listener.sees]} of {which}{where}"
+
+
+def cards(attacks: Mapping[str, AttackEntry]) -> list[dict[str, Any]]:
+    """What the report says of each adversary, the gravest verdict first."""
+    order = sorted(attacks.items(), key=lambda item: _GRAVITY.index(item[1].verdict))
+    return [_card(name, attack) for name, attack in order]
+
+
+def _card(name: str, attack: AttackEntry) -> dict[str, Any]:
+    key, relation, bound = next(iter(attack.metrics), ""), "", ""
+    if attack.claim:
+        key, relation, bound = attack.claim.rsplit(" ", 2)
+    headline = attack.metrics[key] if key else Measure(None, None, None, None)
+    return {
+        "name": name,
+        "entry": attack,
+        "saw": saw(attack, attack.frames),
+        "claim": attack.claim and f"{key} {_SIGNS.get(relation, relation)} {number(float(bound))}",
+        "relation": relation,
+        "headline": row(key, headline),
+        "gauge": gauge(headline, float(bound)) if relation in _SIGNS else None,
+        "others": [row(other, metric) for other, metric in attack.metrics.items() if other != key],
+    }
+
+
+def row(key: str, metric: Measure) -> dict[str, Any]:
+    """A metric's line in a table."""
+    value, _, interval = measured(figures(metric)).partition(" ")
+    low, high = interval.strip("[]").partition(", ")[::2]
+    if not interval and None not in (metric.measured, metric.low, metric.high):
+        low, high = (number(end, 3).replace("inf", "∞") for end in (metric.low, metric.high))
+    unit = " s" if key == "latency" else ""
+    mark = metric.predicted if isinstance(metric.predicted, int | float) else None
+    bound = "at least " if metric.measured is None and metric.low is not None else ""
+    return {
+        "key": key,
+        "measured": None if metric.measured is None else value + unit,
+        "interval": f"{low} to {high}" if low else None,
+        "predicted": None if metric.predicted is None else bound + number(metric.predicted) + unit,
+        "gauge": None if mark is None else gauge(metric, mark),
+    }
+
+
+def gauge(metric: Measure, mark: float) -> Gauge | None:
+    """It zooms in on the interval and the mark, so it needs an interval."""
+    if metric.measured is None or metric.low is None or metric.high is None:
+        return None
+    points = [float(each) for each in (metric.measured, metric.low, metric.high, mark)]
+    finite = [point for point in points if abs(point) < 1e300] or [0.0]
+    least, span = min(finite), max(finite) - min(finite)
+    if span <= 1e-9 * abs(least):
+        least, span = least - 1, 2
+    return Gauge(*(round(min(max(15 + 70 * (p - least) / span, 0), 100), 1) for p in points))

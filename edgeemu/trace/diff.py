@@ -1,0 +1,115 @@
+"""What differs between two runs: settings, input files, results, and the first frame."""
+
+import filecmp
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from edgeemu.trace.columns import TRACE_SCHEMA
+from edgeemu.trace.filters import Filters
+from edgeemu.trace.folder import RunFolder, reading
+from edgeemu.trace.selection import Selection
+
+Changes = dict[str, tuple[Any, Any]]
+"""For each dotted key that differs, its two values. None stands for a key that one run lacks."""
+
+
+@dataclass(frozen=True)
+class Parting:
+    """Where two traces part."""
+
+    shared: int
+    """How many frames they have in common before it."""
+    frames: tuple[dict[str, Any] | None, dict[str, Any] | None]
+    """The next frame of each, or None for a trace that ends there."""
+
+
+def settings(one: RunFolder, other: RunFolder) -> Changes:
+    """The keys of the resolved scenarios that differ, with their values as text."""
+    return _changes(_settings(one), _settings(other))
+
+
+def inputs(one: RunFolder, other: RunFolder) -> list[str]:
+    """The saved input files that only one run has, or whose bytes differ."""
+    files = []
+    for run in (one, other):
+        with reading(run.path / "inputs"):
+            found = (run.path / "inputs").rglob("*")
+            files.append({str(path.relative_to(run.path)) for path in found if path.is_file()})
+    _, unequal, absent = filecmp.cmpfiles(one.path, other.path, files[0] | files[1], shallow=False)
+    return sorted(unequal + absent)
+
+
+def results(one: RunFolder, other: RunFolder) -> Changes:
+    """The metrics and verdicts that differ."""
+    return _changes(_results(one), _results(other))
+
+
+def parting(one: RunFolder, other: RunFolder) -> Parting | None:
+    """The first frame in which the traces differ, wherever their files happen to end."""
+    streams = [Selection(run, Filters()).tables() for run in (one, other)]
+    if one.manifest.digest and one.manifest.digest == other.manifest.digest:
+        return None
+    held, shared = [TRACE_SCHEMA.empty_table()] * 2, 0
+    while True:
+        for side, stream in enumerate(streams):
+            if not len(held[side]):
+                held[side] = next(stream, held[side]).cast(TRACE_SCHEMA)
+        count = min(map(len, held))
+        same = _agreeing(held[0][:count], held[1][:count])
+        shared, held = shared + same, [table[same:] for table in held]
+        if same < count or not count:
+            first, second = (table[:1].to_pylist()[0] if len(table) else None for table in held)
+            return Parting(shared, (first, second)) if first or second else None
+
+
+def _agreeing(one: pa.Table, other: pa.Table) -> int:
+    """How many rows from the start are equal."""
+    if one.equals(other):
+        return len(one)
+    differs = np.zeros(len(one), bool)
+    for key in TRACE_SCHEMA.names:
+        columns = [table[key] for table in (one, other)]
+        if key == "missed":
+            columns = [pc.binary_join(column, " ") for column in columns]
+        elif key == "request":
+            columns = [column.fill_null(-1) for column in columns]
+        differs |= pc.not_equal(*columns).to_numpy(zero_copy_only=False)
+    return int(differs.argmax())
+
+
+def _changes(one: Mapping[str, Any], other: Mapping[str, Any]) -> Changes:
+    pairs = {key: (one.get(key), other.get(key)) for key in [*one, *other]}
+    return {key: pair for key, pair in pairs.items() if pair[0] != pair[1]}
+
+
+def _settings(run: RunFolder) -> dict[str, str]:
+    with reading(run.path / "scenario.toml"):
+        return dict(_flat(run.scenario, ""))
+
+
+def _flat(value: object, key: str) -> Iterator[tuple[str, str]]:
+    if isinstance(value, dict):
+        for inner, each in value.items():
+            yield from _flat(each, f"{key}.{inner}" if key else inner)
+    elif isinstance(value, list) and value and all(isinstance(each, dict) for each in value):
+        for number, each in enumerate(value, 1):
+            yield from _flat(each, f"{key}[{number}]")
+    else:
+        yield key, json.dumps(value, ensure_ascii=False, default=str)
+
+
+def _results(run: RunFolder) -> dict[str, Any]:
+    manifest = run.manifest
+    found: dict[str, Any] = {"status": manifest.status, "messages": manifest.messages}
+    for stage, entry in manifest.stages.items():
+        found |= {f"{stage}.{key}": metric for key, metric in entry.metrics.items()}
+    for name, attack in manifest.attacks.items():
+        said = {**attack.metrics, "claim": attack.claim, "verdict": attack.verdict}
+        found |= {f"adversary.{name}.{key}": each for key, each in said.items()}
+    return found
