@@ -92,6 +92,7 @@ def write_table(path: Path, table: pa.Table) -> None:
     named = [f.name for f in table.schema if pa.types.is_dictionary(f.type)]
     counted = {f.name: "DELTA_BINARY_PACKED" for f in table.schema if f.type == pa.int64()}
     options = {"use_dictionary": named, "column_encoding": counted, "store_schema": False}
+    options["write_page_checksum"] = True
     options["write_statistics"] = [c for c in ("sent", "request") if c in table.column_names]
     write_whole(path, lambda draft: pq.write_table(table, draft, compression="snappy", **options))
 
