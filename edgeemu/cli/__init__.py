@@ -11,7 +11,19 @@ from typing import Annotated
 
 import typer
 
-from edgeemu.cli import attack, check, init, listing, reproduce, run, sweep
+from edgeemu.cli import (
+    attack,
+    check,
+    diff,
+    exits,
+    init,
+    listing,
+    report,
+    reproduce,
+    run,
+    sweep,
+    trace,
+)
 from edgeemu.report.terminal import say
 from edgeemu.scenario.errors import InputError
 from edgeemu.version import __version__
@@ -24,7 +36,10 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command("run")(run.run)
+app.command("trace")(trace.trace)
 app.command("attack")(attack.attack)
+app.command("report")(report.report)
+app.command("diff")(diff.diff)
 app.command("sweep")(sweep.sweep)
 app.command("reproduce")(reproduce.reproduce)
 app.command("init")(init.init)
@@ -50,23 +65,7 @@ def _options(
     """Emulates edge caching schemes: what they cost, and what they really leak."""
 
 
-def _interrupt(number: int, frame: FrameType | None) -> None:
-    raise KeyboardInterrupt
-
-
 def main() -> None:
     """Exits with 0 when done, 1 if the run failed, 2 on bad input and 130 if interrupted."""
-    signal.signal(signal.SIGTERM, _interrupt)
     os.environ.setdefault("OMP_NUM_THREADS", "1")  # hosts and sweep points are the parallelism
-    try:
-        app()
-    except InputError as error:
-        say(f"error: {error}")
-        sys.exit(2)
-    except RuntimeError as error:
-        from edgeemu.engine.errors import RunError
-
-        if not isinstance(error, RunError):
-            raise
-        say(f"the run failed: {error}")
-        sys.exit(1)
+    exits.guard(app)
