@@ -25,6 +25,8 @@ class Eavesdropper(Attack[EavesdropperSettings]):
     def __init__(self, brief: Brief[EavesdropperSettings]) -> None:
         super().__init__(brief)
         self.code: mds.Code | None = None
+        self.solved: dict[bytes, bytes] = {}
+        """Answers by the hash of their packets. The very same ones turn up at many places."""
 
     def learn_code(self, view: View) -> mds.Code | None:
         """The code, once it is public. No packet is sent before that."""
@@ -43,24 +45,31 @@ class Eavesdropper(Attack[EavesdropperSettings]):
         self, code: mds.Code, where: int, files: Mapping[int, list[mds.Run]]
     ) -> Iterator[Decoded]:
         """Its answers for these files, from the runs of packets that it has of each."""
-        alike: dict[bytes, list[tuple[int, Symbols]]] = defaultdict(list)
+        alike: dict[bytes, list[tuple[int, bytes, Symbols]]] = defaultdict(list)
         enough = self.enough(code)
         for file, runs in files.items():
-            if _distinct(code, runs) >= enough:
-                numbers, packets = code.gather(runs)
-                alike[numbers.tobytes()].append((file, packets))
+            if _distinct(code, runs) < enough:
+                continue
+            numbers, packets = code.gather(runs)
+            problem = sha256(numbers.tobytes() + packets.tobytes()).digest()
+            if problem in self.solved:
+                yield where, file, self.solved[problem]
+            else:
+                alike[numbers.tobytes()].append((file, problem, packets))
         # Files with the same packet numbers share their equations, and are solved side by side.
         for key, group in alike.items():
             numbers = np.frombuffer(key, np.int64)
-            packets = np.hstack([each for _, each in group])
+            packets = np.hstack([each for _, _, each in group])
             found = (
                 mds.decode(numbers, packets)
                 if len(numbers) == code.packets
                 else shortfall.decode_ascii(code, numbers, packets)
             )
-            if found is not None:
-                for (file, _), part in zip(group, np.hsplit(found, len(group)), strict=True):
-                    yield where, file, sha256(code.join(part)).digest()
+            if found is None:
+                continue
+            for (file, problem, _), part in zip(group, np.hsplit(found, len(group)), strict=True):
+                self.solved[problem] = sha256(code.join(part)).digest()
+                yield where, file, self.solved[problem]
 
 
 class Wiretap(Eavesdropper):

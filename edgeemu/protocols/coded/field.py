@@ -4,6 +4,8 @@ A symbol is exactly two bytes, so a packet's length never depends on its content
 would need an escape for the values that do not fit.
 """
 
+import itertools
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -17,7 +19,7 @@ ORDER = SIZE - 1
 MODULUS = 0x1100B  # x^16 + x^12 + x^3 + x + 1, of which x is a primitive root
 
 # Products are formed this many at a time, so that the temporaries stay in the processor's cache.
-_BLOCK = 1 << 15
+_BLOCK = 1 << 17
 
 
 def _powers() -> Symbols:
@@ -28,16 +30,16 @@ def _powers() -> Symbols:
     return np.array(powers, SYMBOL)
 
 
-# Zero's logarithm is so large that any sum with it lands on the last entry of EXP, which is zero,
-# once indices are clipped. That spares `multiply` a mask.
-EXP: Symbols = np.concatenate([np.tile(_powers(), 2), np.zeros(1, SYMBOL)])
+# Zero's logarithm is so large that any sum with it lands in the second half of EXP, which is all
+# zeros. That spares every product a mask.
+EXP: Symbols = np.concatenate([np.tile(_powers(), 2), np.zeros(2 * ORDER + 1, SYMBOL)])
 LOG: Logs = np.full(SIZE, 2 * ORDER, np.intp)
 LOG[EXP[:ORDER]] = np.arange(ORDER)
 
 
 def multiply(left: Logs, right: Logs) -> Symbols:
     """The products of two arrays of logarithms, each at most ORDER or that of zero."""
-    return EXP.take(left + right, mode="clip")
+    return EXP.take(left + right)
 
 
 def combine(weights: Logs, rows: Logs) -> Symbols:
@@ -47,8 +49,13 @@ def combine(weights: Logs, rows: Logs) -> Symbols:
     if count < width:  # numpy is fast only where the last axis is long
         return combine(rows, weights).T
     product = np.zeros((width, count), SYMBOL)
-    step = max(1, _BLOCK // max(1, product.size))
-    for first in range(0, terms, step):
-        some = slice(first, first + step)
-        product ^= np.bitwise_xor.reduce(multiply(weights[some, None, :], rows[some, :, None]))
+    span = max(1, min(count, _BLOCK // width))
+    depth = max(1, _BLOCK // (span * width))
+    for start, first in itertools.product(range(0, count, span), range(0, terms, depth)):
+        block = weights[first : first + depth, start : start + span]
+        # Repeating and then adding in place is twice as fast as a broadcast sum.
+        sums = np.repeat(rows[first : first + depth].T, block.shape[1]).reshape(width, -1)
+        sums += block.ravel()
+        products = EXP.take(sums).reshape(width, *block.shape)
+        product[:, start : start + span] ^= np.bitwise_xor.reduce(products, axis=1)
     return product.T

@@ -24,6 +24,7 @@ Run = tuple[int, bytes]
 """The number of a packet, and the bytes of that packet and those that follow it."""
 
 _BLOCK = 1 << 16  # entries of the generator matrix that exist at a time
+_MOST_KEPT = 256  # the largest n whose inverses are small enough to keep
 
 
 def capacity(needed: int) -> int:
@@ -92,7 +93,15 @@ def encode(fragments: Symbols, first: int, count: int) -> Symbols:
 
 def decode(numbers: Numbers, packets: Symbols) -> Symbols:
     """The fragments, from exactly n packets with distinct `numbers`, in any order."""
-    return field.combine(inverse(numbers), LOG.take(packets))
+    if len(numbers) > _MOST_KEPT:
+        return field.combine(inverse(numbers), LOG.take(packets))
+    return field.combine(_kept_inverse(numbers.astype(np.int64).tobytes()), LOG.take(packets))
+
+
+@functools.lru_cache(64)
+def _kept_inverse(numbers: bytes) -> Logs:
+    """Numbers recur: on every link, each uncached file starts with the same ones."""
+    return inverse(np.frombuffer(numbers, np.int64))
 
 
 def inverse(numbers: Numbers) -> Logs:
