@@ -1,6 +1,7 @@
-"""Hits as the cells decided them, beside the steady state that theory predicts."""
+"""Hits as the cells decided them, beside what theory predicts."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from edgeemu.audit.metrics import Mean, Metric, Outcome, Picture, Series
 from edgeemu.engine import SECOND
 from edgeemu.protocols.replacement.messages import Lookup, Withheld
-from edgeemu.protocols.replacement.theory import OCCUPANCY, steady_hit_ratio
+from edgeemu.protocols.replacement.theory import OCCUPANCY, hit_curve
 from edgeemu.serving.stage import STRETCHES, ServingMeter
 from edgeemu.serving.users import Requested
 from edgeemu.trace.batch import Batch
@@ -62,9 +63,21 @@ class ReplacementMeter(ServingMeter):
         stage, policy, shares = self.stage, self.stage.settings.policy, self.stage.cell_shares
         if policy not in OCCUPANCY or stage.requests.trace is not None or not shares.any():
             return None
-        sizes, kinds = np.unique(published.get("caches", stage.topology.cache), return_inverse=True)
-        ratios = np.array([steady_hit_ratio(policy, stage.catalog.popularity, n) for n in sizes])
-        return float(np.average(ratios[kinds], weights=shares))
+        first, last = stage.requests.warmup, stage.requests.count
+
+        @cache
+        def curve(capacity: int) -> Callable[[float], float]:
+            return hit_curve(policy, stage.catalog.popularity, capacity)
+
+        @cache
+        def ratio(capacity: int, share: float) -> float:
+            hits = curve(capacity)
+            return (hits(share * last) - hits(share * first)) / (share * (last - first))
+
+        # Shares are rounded, so that thousands of cells make few cases.
+        cells = zip(published.get("caches", stage.topology.cache.tolist()), shares, strict=True)
+        ratios = [ratio(size, float(f"{share:.2g}")) if share else 0 for size, share in cells]
+        return float(np.average(ratios, weights=shares))
 
     def _pictures(self, predicted: float | None) -> list[Picture]:
         seen = np.flatnonzero(self._lookups)
@@ -73,5 +86,5 @@ class ReplacementMeter(ServingMeter):
         x = ((seen + 1) * self.stage.requests.count / STRETCHES).tolist()
         series = [Series("measured", x, (self._hits[seen] / self._lookups[seen]).tolist())]
         if predicted is not None:
-            series.append(Series("predicted", [x[0], x[-1]], [predicted] * 2))
+            series.append(Series("predicted mean", [x[0], x[-1]], [predicted] * 2))
         return [Picture("Hit ratio over the run", "requests so far", "hit ratio", series)]

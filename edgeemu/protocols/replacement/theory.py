@@ -1,7 +1,8 @@
-"""The steady hit ratio of a cache under independent requests, by its characteristic time.
+"""The hit ratio of a cache under independent requests, by its characteristic time.
 
 A file is taken to leave the cache a fixed number of requests T after its last request (LRU: Che's
 approximation) or after its admission (FIFO). T is the one at which the cache is full on average.
+Until an empty cache has filled it evicts nothing, and from then on we take it to be steady.
 """
 
 from collections.abc import Callable
@@ -18,15 +19,31 @@ OCCUPANCY: dict[str, Callable[[Floats], Floats]] = {
 """The chance that a file is cached, from the requests for it that are expected within T."""
 
 
-def steady_hit_ratio(policy: str, popularity: Floats, capacity: int) -> float:
-    """For a policy in `OCCUPANCY`. The error shrinks as the cache grows."""
-    wanted, occupancy = popularity[popularity > 1e-100], OCCUPANCY[policy]
-    if not 0 < capacity < len(wanted):
-        return float(capacity > 0)
+def hit_curve(policy: str, popularity: Floats, capacity: int) -> Callable[[float], float]:
+    """The hits expected among an empty cache's first so many requests, for a policy in `OCCUPANCY`.
 
+    The error shrinks as the cache grows.
+    """
+    wanted = popularity[popularity > 1e-100]
+    if not capacity:
+        return lambda requests: 0.0
+    full, steady = np.inf, 0.0
+    if capacity < len(wanted):
+        full = _characteristic_time("lru", wanted, capacity)
+        time = full if policy == "lru" else _characteristic_time(policy, wanted, capacity)
+        steady = float(wanted @ OCCUPANCY[policy](wanted * time))
+
+    def hits(requests: float) -> float:
+        filling = min(requests, full)
+        distinct = float(OCCUPANCY["lru"](wanted * filling).sum())
+        return filling - distinct + (requests - filling) * steady
+
+    return hits
+
+
+def _characteristic_time(policy: str, wanted: Floats, capacity: int) -> float:
     def overflow(log_time: float) -> float:
-        return float(occupancy(wanted * np.exp(log_time)).sum()) - capacity
+        return float(OCCUPANCY[policy](wanted * np.exp(log_time)).sum()) - capacity
 
     longest = np.log(len(wanted) / wanted.min()) + 1
-    log_time = scipy.optimize.brentq(overflow, np.log(capacity) - 1, longest, xtol=1e-10)
-    return float(wanted @ occupancy(wanted * np.exp(log_time)))
+    return float(np.exp(scipy.optimize.brentq(overflow, np.log(capacity) - 1, longest)))

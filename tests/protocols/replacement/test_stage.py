@@ -70,11 +70,12 @@ def test_a_retry_is_no_hit(tmp_path):
     assert (got["hits"], got["delivered"]) == (0, 300)
 
 
-@pytest.mark.parametrize("policy", ["lru", "fifo"])
-def test_the_hit_ratio_is_the_predicted_one(policy):
+@pytest.mark.parametrize(("policy", "cells"), [("lru", 4), ("fifo", 4), ("lru", 100)])
+def test_the_hit_ratio_is_the_predicted_one(policy, cells):
     changes = {"replacement.policy": policy, "adversary": None, "workload.requests": 15_000}
+    changes["cells.count"] = cells  # a hundred caches are still filling as the run ends
     ratio = measure("replacement", changes)["stages"]["replacement"]["metrics"]["hit_ratio"]
-    assert ratio["low"] < ratio["predicted"] < ratio["high"] < ratio["low"] + 0.04
+    assert ratio["low"] < ratio["predicted"] < ratio["high"] < ratio["low"] + 0.05
 
 
 def test_five_percent_loss_costs_under_one_percent_of_requests():

@@ -4,8 +4,18 @@ import math
 import numpy as np
 import pytest
 
-from edgeemu.protocols.replacement.theory import steady_hit_ratio
+from edgeemu.protocols.replacement.theory import hit_curve
 from edgeemu.scenario.catalog import zipf
+
+
+def steady_hit_ratio(policy, popularity, capacity):
+    return hit_curve(policy, popularity, capacity)(1e12) / 1e12
+
+
+def test_until_it_is_full_a_cache_misses_each_file_once():
+    popularity = zipf(1000, 0.8)
+    distinct = (1 - (1 - popularity) ** 300).sum()
+    assert hit_curve("fifo", popularity, 500)(300) == pytest.approx(300 - distinct, abs=0.5)
 
 
 @pytest.mark.parametrize("policy", ["lru", "fifo"])
