@@ -14,6 +14,7 @@ import scipy
 from edgeemu.experiments.commented import commented
 from edgeemu.experiments.preparing import prepare_job
 from edgeemu.experiments.registry import Registry
+from edgeemu.runtime.job import Job
 from edgeemu.scenario.bundled import topologies
 from edgeemu.scenario.errors import InputError, nearest
 from edgeemu.scenario.inputs import Inputs
@@ -74,13 +75,13 @@ def write_scenario(
     draft.set(changes)
 
     # Paths are checked in full, since a relative one leads nowhere until `out`'s folder exists.
-    job, inputs = prepare_job(draft.source, registry)
+    job, inputs = draft.check(registry, changes)
     if "cache" not in draft.source.tables.get("cells", {}):
         draft.set({"cells.cache": job.scenario.resolved["cells"]["cache"]})
     paths = draft.paths | {key: copy for key, (_, copy) in copies.items()}
     draft.set({k: _seen_from(draft.source.base, p) for k, p in paths.items() if k not in changes})
     title = bundled[name].read_text("utf-8").partition("\n")[0].removeprefix("# ")
-    title = f"The topology {name}, on your own data." if files else title
+    title = f"The bundled topology `{name}`, fitted to your own data." if files else title
     text = commented(title, draft.source.tables, job.scenario, registry, draft.remarks)
     try:
         out.parent.mkdir(parents=True, exist_ok=True)
@@ -121,6 +122,20 @@ class _Draft:
 
     def set(self, changes: Mapping[str, Any]) -> None:
         self.source = self.source.changed(changes)
+
+    def check(self, registry: Registry, changes: Mapping[str, Any]) -> tuple[Job, Inputs]:
+        """Checks it as a run would. A stage's setting that the data rules out is given up."""
+        while True:
+            try:
+                return prepare_job(self.source, registry)
+            except InputError as error:
+                key, _, why = str(error).removeprefix(f"{self.source.label}: ").partition(": ")
+                stage, _, field = key.partition(".")
+                inherited = stage in self._original.stages and not {key, stage} & set(changes)
+                if not (self.paths and inherited and field in self.source.tables.get(stage, {})):
+                    raise InputError(f"{error} Nothing was written; --set changes a key.") from None
+                self.set({key: None})
+                self.warnings.append(f"{key} is left at its default, since with this data: {why}")
 
     def _drop(self, table: str, *keys: str) -> None:
         self.set({f"{table}.{key}": None for key in keys})

@@ -72,6 +72,15 @@ def test_each_file_alone_replaces_its_own_part(own, tmp_path, name, sizes):
     assert (scenario.catalog.files, scenario.topology.cells, scenario.topology.users) == sizes
 
 
+def test_a_setting_that_the_data_rules_out_is_given_up_unless_the_user_chose_it(own, tmp_path):
+    files = {key: own[key] for key in ("cells", "users")}
+    (warning,) = write_scenario(tmp_path / "a.toml", "leasing", files, {}).warnings
+    assert "survey.reporters is left at its default" in warning
+    assert loaded(tmp_path / "a.toml")[0].topology.cells == 2
+    with pytest.raises(InputError, match=r"survey\.reporters"):
+        write_scenario(tmp_path / "b.toml", "leasing", files, {"survey.reporters": 3})
+
+
 def test_a_folder_becomes_the_catalog(own, tmp_path):
     write_scenario(out := tmp_path / "s.toml", None, {"catalog": own["cells"].parent}, {})
     assert loaded(out)[0].catalog.real == [FILES[name].encode() for name in sorted(FILES)]
