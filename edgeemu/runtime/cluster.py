@@ -3,26 +3,36 @@
 A bare `ray.init()` listens on every interface, and asks cloud metadata addresses which provider it
 runs on, even with the dashboard and usage statistics off. A privacy tool does neither, so this is
 the only place that starts Ray, and other modules import Ray only inside `session`.
+
+Ray has no public switch for some of what we turn off. Those parts are replaced by name while the
+session lasts, and left alone in a release that lacks the name. Privacy rests on the environment
+below, and not on them.
 """
 
 import logging
 import os
+import re
+import secrets
 import signal
 import socket
+import subprocess
 import sys
 import tempfile
 import threading
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, Final
 
 import psutil
 
 from edgeemu.engine import RunError
+from edgeemu.runtime import janitor, joining, nursery
 from edgeemu.scenario.errors import InputError
 
 PRIVATE: Final = {
+    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # binds a new Ray to loopback, on Linux too
     "RAY_USAGE_STATS_ENABLED": "0",
     # With no usable proxy, the metadata query fails before it opens a socket.
     "http_proxy": "disabled://none",
@@ -31,28 +41,23 @@ PRIVATE: Final = {
     # Under `uv run`, Ray would otherwise package the working folder.
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
 }
-LOOPBACK: Final = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}  # it works on Linux too
-_LEAN: Final = {
+_IMPATIENT: Final = {
     "RAY_NUM_REDIS_GET_RETRIES": "1",
-    "RAY_gcs_server_request_timeout_seconds": "5",
-    "RAY_py_gcs_connect_timeout_s": "5",
+    "RAY_gcs_server_request_timeout_seconds": "8",
+    "RAY_py_gcs_connect_timeout_s": "8",
 }
-_LONGEST_TEMP: Final = 20  # Ray adds some 80 characters, and a socket's path holds about 104
-_PACKAGE: Final = Path(__file__).resolve().parents[1]
-
-
-@contextmanager
-def _environment(values: Mapping[str, str]) -> Iterator[None]:
-    before = {key: os.environ.get(key) for key in (*values, "RAY_AUTH_MODE")}
-    os.environ.update(values)
-    try:
-        yield
-    finally:
-        for key, value in before.items():
-            if value is None:
-                os.environ.pop(key, None)
-            else:
-                os.environ[key] = value
+_LEAN: Final = {
+    "RAY_enable_metrics_collection": "0",
+    "RAY_enable_timeline": "0",
+    "RAY_event_stats": "0",
+    "RAY_task_events_report_interval_ms": "0",
+    "RAY_worker_niceness": "0",  # or any other program on the machine starves the run
+}
+_UNUSED_SERVICES: Final = ("start_api_server", "start_monitor", "start_log_monitor")
+"""Usage statistics, the autoscaler and the forwarding of logs: a Python process each."""
+_SPARE_TOKEN: Final = secrets.token_hex(32)  # Ray reads a token once in a process's life
+_SHORT_PATH: Final = r"/[A-Za-z0-9_./-]{,19}"  # Ray adds some 80 characters, and a socket takes 104
+_WORKERS_IMPORT: Final = tuple(f"edgeemu.{part}." for part in ("runtime", "protocols", "audit"))
 
 
 def resolve_address(address: str | None) -> str | None:
@@ -67,95 +72,172 @@ def session(address: str | None, processes: int) -> Iterator[Any]:
 
     `processes` is how many workers a Ray that starts here should have ready.
     """
-    if "ray" in sys.modules and sys.modules["ray"].is_initialized():
-        yield sys.modules["ray"]
-        return
-    if address is not None:
-        _knock(address)
     with ExitStack() as stack:
-        with _environment(PRIVATE | (_LEAN if address else LOOPBACK)), _own_signals():
-            import ray
-            from ray._private import ray_constants
-
-            # Ray reads these two as it is imported, which the caller may have done already.
-            for flag, value in (
-                ("ENABLE_RAY_CLUSTER", bool(address)),
-                ("RAY_ENABLE_UV_RUN_RUNTIME_ENV", False),
-            ):
-                stack.callback(setattr, ray_constants, flag, getattr(ray_constants, flag))
-                setattr(ray_constants, flag, value)
-            options = _joining(address) if address else _starting(processes, stack)
-            stack.callback(_shut_down, ray, None if address else set(psutil.Process().children()))
-            try:
-                ray.init(logging_level=logging.ERROR, log_to_driver=False, **options)
-            except (OSError, ValueError, RuntimeError, ray.exceptions.RayError) as error:
-                if address is None:
-                    raise RunError(f"Ray did not start: {error}. --inline needs no Ray.") from error
-                raise InputError(
-                    f"--address: cannot join the cluster at {address}: {error}. Run this on one "
-                    "of its machines, with its versions of Ray and Python and its RAY_AUTH_TOKEN."
-                ) from error
-        yield ray
+        borrowed = "ray" in sys.modules and sys.modules["ray"].is_initialized()
+        if not borrowed:
+            _join(address, stack) if address else _start(processes, stack)
+        if borrowed or address:
+            joining.inspect(sys.modules["ray"])
+        yield sys.modules["ray"]
 
 
-def _starting(processes: int, stack: ExitStack) -> dict[str, Any]:
-    usual = os.environ.get("RAY_TMPDIR") or tempfile.gettempdir()
-    parent = usual if len(os.fsencode(usual)) <= _LONGEST_TEMP and usual.isascii() else "/tmp"
-    folder = tempfile.TemporaryDirectory(prefix="ee", dir=parent, ignore_cleanup_errors=True)
-    return {
-        "address": "local",
-        "include_dashboard": False,
-        "num_cpus": processes,
-        "num_gpus": 0,
-        "object_store_memory": min(2 << 30, psutil.virtual_memory().total // 8),
-        "_temp_dir": stack.enter_context(folder),
+def _start(processes: int, stack: ExitStack) -> None:
+    inherited = {
+        "OMP_NUM_THREADS": os.environ.get("OMP_NUM_THREADS", "1"),
+        "PYTHONPATH": os.pathsep.join(map(str, sys.path)),  # workers import what we do
     }
-
-
-def _joining(address: str) -> dict[str, Any]:
-    # Workers get this copy of edgeemu, whichever they have or lack.
-    return {"address": address, "runtime_env": {"py_modules": [str(_PACKAGE)]}}
-
-
-def _knock(address: str) -> None:
-    """Ray retries a dead address for minutes, so try it once first."""
-    if address == "auto":
-        return
-    host, _, port = address.rpartition(":")
-    if not host or "/" in host or not port.isdecimal() or int(port) > 65535:
-        raise InputError(f"--address: {address!r} is not HOST:PORT. Give the head's address.")
     try:
-        socket.create_connection((host.strip("[]"), int(port)), timeout=5).close()
-    except (OSError, UnicodeError) as error:
-        raise InputError(
-            f"--address: nothing answers at {address} ({error}). Check the address, and that "
-            "`ray start --head` runs there."
-        ) from None
+        folder = _scratch(stack)
+        with _environment(_LEAN | _token() | inherited):
+            forking = {"worker_path": nursery.__file__} if _open_nursery(folder, stack) else {}
+            ray = _import_ray(stack)
+            node, parameter = ray._private.node.Node, ray._private.parameter
+            _replace(parameter, "RayParams", partial(parameter.RayParams, **forking), stack)
+            for service in _UNUSED_SERVICES:
+                _replace(node, service, _nothing, stack)
+            # Ray would ask each process to leave, and wait a second for it. Nothing needs saving.
+            _replace(node, "kill_all_processes", lambda *_, **__: _kill(folder), stack)
+            _connect(
+                ray,
+                stack,
+                address="local",
+                include_dashboard=False,
+                num_cpus=processes,
+                num_gpus=0,
+                object_store_memory=min(2 << 30, psutil.virtual_memory().total // 8),
+                _temp_dir=folder,
+            )
+    except Exception as error:  # Ray raises plain `Exception` too
+        raise RunError(f"Ray did not start: {error}. --inline needs no Ray.") from error
+
+
+def _join(address: str, stack: ExitStack) -> None:
+    joining.knock(address)
+    with _environment(_IMPATIENT):
+        ray = _import_ray(stack)
+        try:
+            # Workers get this copy of edgeemu, whichever they have or lack.
+            _connect(
+                ray, stack, address=address, runtime_env={"py_modules": [str(joining.PACKAGE)]}
+            )
+        except Exception as error:
+            why = str(error).strip().partition("\n")[0].rstrip(".")
+            raise InputError(
+                f"--address: cannot join the cluster at {address}: {why}. Run this on one of its "
+                "machines, with its versions of Ray and Python and its RAY_AUTH_TOKEN."
+            ) from error
+
+
+def _import_ray(stack: ExitStack) -> Any:
+    import ray
+    from ray._private import auto_init_hook, ray_constants, worker
+
+    # Ray reads its environment as it is imported, which the caller may have done already.
+    _replace(ray_constants, "ENABLE_RAY_CLUSTER", False, stack)
+    _replace(ray_constants, "RAY_ENABLE_UV_RUN_RUNTIME_ENV", False, stack)
+    ray._raylet.Config.initialize("")  # type: ignore[attr-defined]
+    # Any call made while no Ray is up would otherwise start a bare one.
+    _replace(auto_init_hook, "enable_auto_connect", False, stack)
+    # Ray prints its cluster's troubles to stdout, where our results go.
+    _replace(worker, "print_to_stdstream", _nothing, stack)
+    return ray
+
+
+def _connect(ray: Any, stack: ExitStack, **options: Any) -> None:
+    # Ray would put our working folder first on each worker's import path, where a stray file
+    # or an old checkout of the same path could stand in for the real module.
+    job = ray.job_config.JobConfig()
+    job._runtime_env_has_working_dir = lambda: True
+    handler = signal.getsignal(signal.SIGTERM)
+    stack.callback(ray.shutdown)
+    try:
+        ray.init(job_config=job, logging_level=logging.CRITICAL, log_to_driver=False, **options)
+    finally:
+        if handler is not None and threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGTERM, handler)  # Ray takes it over
+
+
+def _token() -> dict[str, str]:
+    """Settings that keep other users out. Ray would make its token itself, but says so aloud."""
+    settings = {"RAY_AUTH_MODE": "token"}
+    if os.environ.get("RAY_AUTH_TOKEN") or os.environ.get("RAY_AUTH_TOKEN_PATH"):
+        return settings
+    try:
+        path = Path.home() / ".ray" / "auth_token"
+        if not path.exists():
+            path.parent.mkdir(mode=0o700, exist_ok=True)
+            with tempfile.NamedTemporaryFile("w", dir=path.parent) as draft:
+                print(secrets.token_hex(32), end="", file=draft, flush=True)
+                with suppress(FileExistsError):  # of two first runs, one wins
+                    os.link(draft.name, path)
+    except (OSError, RuntimeError):  # no home folder to write to
+        settings["RAY_AUTH_TOKEN"] = _SPARE_TOKEN
+    return settings
 
 
 @contextmanager
-def _own_signals() -> Iterator[None]:
-    """Ray takes over SIGTERM, and this gives it back."""
-    handler = signal.getsignal(signal.SIGTERM)
+def _environment(values: Mapping[str, str]) -> Iterator[None]:
+    """Sets `PRIVATE` and `values`. Afterwards it also takes back what Ray sets for itself."""
+    before = dict(os.environ)
+    os.environ.update({**PRIVATE, "RAY_DISABLE_FAILURE_SIGNAL_HANDLER": "1", **values})
     try:
         yield
     finally:
-        if handler is not None and threading.current_thread() is threading.main_thread():
-            signal.signal(signal.SIGTERM, handler)
+        for key in os.environ.keys() - before.keys():
+            del os.environ[key]
+        os.environ.update(before)
 
 
-def _shut_down(ray: Any, others: set[psutil.Process] | None) -> None:
-    """Leaves a cluster or, given the caller's `others`, also ends every process that Ray started."""
-    started = []
-    for child in set() if others is None else set(psutil.Process().children()) - others:
-        try:
-            if f"{os.sep}ray{os.sep}" in " ".join(child.cmdline()):
-                started += [child, *child.children(recursive=True)]
-        except psutil.Error:
-            continue
-    ray.shutdown()
-    for process in started:
-        try:
-            process.kill()
-        except psutil.Error:
-            continue
+def _replace(owner: object, name: str, value: object, stack: ExitStack) -> None:
+    if hasattr(owner, name):
+        stack.callback(setattr, owner, name, getattr(owner, name))
+        setattr(owner, name, value)
+
+
+def _nothing(*arguments: object, **options: object) -> None:
+    pass
+
+
+def _scratch(stack: ExitStack) -> str:
+    """A folder for Ray. It goes, with every process that was started in it, however we end."""
+    usual = os.environ.get("RAY_TMPDIR") or tempfile.gettempdir()
+    parent = usual if re.fullmatch(_SHORT_PATH, usual) else "/tmp"
+    folder = stack.enter_context(
+        tempfile.TemporaryDirectory(prefix="ee", dir=parent, ignore_cleanup_errors=True)
+    )
+    _launch(stack, janitor.__file__, folder)
+    stack.callback(_kill, folder)
+    return folder
+
+
+def _open_nursery(folder: str, stack: ExitStack) -> bool:
+    if sys.platform != "linux":  # macOS's own libraries do not survive a fork
+        return False
+    modules = [name for name in list(sys.modules) if name.startswith(_WORKERS_IMPORT)]
+    with socket.socket(socket.AF_UNIX) as listener:
+        os.environ[nursery.SOCKET] = f"{folder}/nursery"
+        listener.bind(os.environ[nursery.SOCKET])
+        listener.listen()
+        number = listener.fileno()
+        _launch(stack, nursery.__file__, f"--serve={folder}", str(number), *modules, fds=[number])
+    os.environ["RAY_worker_maximum_startup_concurrency"] = "16"  # noqa: SIM112
+    stack.callback(_kill, folder)  # while the nursery lives, its workers can be found
+    return True
+
+
+def _launch(stack: ExitStack, *script: str, fds: Sequence[int] = ()) -> None:
+    """Runs a Python file out of Ctrl-C's reach, until `stack` closes."""
+    process = subprocess.Popen(
+        [sys.executable, "-P", *script],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        pass_fds=fds,
+        start_new_session=True,
+    )
+    stack.enter_context(process)
+    stack.callback(process.kill)
+
+
+def _kill(folder: str) -> None:
+    janitor.kill_ray(folder, psutil.Process().children())
