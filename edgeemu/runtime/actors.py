@@ -5,12 +5,11 @@ error with a message, and not the death of an actor.
 """
 
 import os
+import sys
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
-
-import ray
 
 from edgeemu.engine import RunError
 from edgeemu.runtime.conductor import Delivery, LocalCrew, conduct
@@ -24,9 +23,13 @@ LARGE_BUNDLE = 1 << 16
 """Bytes from which a bundle of frames goes straight from host to host, by reference."""
 
 
+def _ray() -> Any:
+    """Ray, in a worker. The driver imports this module before it may import Ray."""
+    return sys.modules["ray"]
+
+
 def _identity() -> dict[str, Any]:
-    host = ray.util.get_node_ip_address()  # type: ignore[no-untyped-call]
-    return {"pid": os.getpid(), "host": host}
+    return {"pid": os.getpid(), "host": _ray().util.get_node_ip_address()}
 
 
 class HostActor:
@@ -44,15 +47,18 @@ class HostActor:
         status = self._worker.advance(cue, until, bundles)
         for host, (first, bundle) in status.mail.items():
             if len(bundle) > LARGE_BUNDLE:
-                status.mail[host] = first, ray.put(bundle)
+                status.mail[host] = first, _ray().put(bundle)
         return status
 
-    def drain(self, ended: bool) -> Any:
-        return self._worker.drain(ended)
+    def check_idle(self) -> None:
+        self._worker.check_idle()
+
+    def drain(self) -> Any:
+        return self._worker.drain()
 
     def play(self) -> Delivery | None:
         delivery = next(self._deliveries, None)
-        return delivery and replace(delivery, chunks=list(map(ray.put, delivery.chunks)))
+        return delivery and replace(delivery, chunks=list(map(_ray().put, delivery.chunks)))
 
 
 class AdversaryActor:
@@ -83,8 +89,8 @@ class _RemoteWitness:
     def _awaiting(self, reference: Any) -> Callable[[], Any]:
         def answer() -> Any:
             try:
-                return ray.get(reference)
-            except ray.exceptions.RayActorError:
+                return _ray().get(reference)
+            except _ray().exceptions.RayActorError:
                 raise RunError("its actor died. Was it killed, or out of memory?") from None
 
         return answer

@@ -25,7 +25,11 @@ class Delivery:
     steps: Mapping[int, tuple[str, int]]
     chunks: Sequence[Any]
     """Chunks, or on Ray references to them."""
-    ended: bool
+    now: int
+    ended: bool = False
+    """The stage is over."""
+    failed: bool = False
+    """The run is over, and its error comes next."""
 
 
 class Crew(Protocol):
@@ -36,7 +40,10 @@ class Crew(Protocol):
     ) -> Mapping[int, Status]:
         """Advances the hosts that `bundles` lists."""
 
-    def drain(self, ended: bool) -> Sequence[Any]:
+    def check_idle(self) -> None:
+        """Fails if any node still waits."""
+
+    def drain(self) -> Sequence[Any]:
         """Every host's chunk."""
 
 
@@ -51,8 +58,12 @@ class LocalCrew:
     ) -> Mapping[int, Status]:
         return {host: self._workers[host].advance(cue, until, got) for host, got in bundles.items()}
 
-    def drain(self, ended: bool) -> Sequence[Any]:
-        return [worker.drain(ended) for worker in self._workers]
+    def check_idle(self) -> None:
+        for worker in self._workers:
+            worker.check_idle()
+
+    def drain(self) -> Sequence[Any]:
+        return [worker.drain() for worker in self._workers]
 
 
 def conduct(job: Job, plan: Plan, crew: Crew) -> Iterator[Delivery]:
@@ -74,7 +85,11 @@ def conduct(job: Job, plan: Plan, crew: Crew) -> Iterator[Delivery]:
             while min(due) < NEVER:
                 until = min(NEVER, *(due[host] + lookahead[host] for host in hosts))
                 awake = {host: inboxes[host] for host in hosts if due[host] < until}
-                statuses, cue = crew.advance(cue, until, awake), None
+                try:
+                    statuses, cue = crew.advance(cue, until, awake), None
+                except RunError:
+                    yield Delivery(number, steps, crew.drain(), now, failed=True)
+                    raise
                 for host, status in statuses.items():
                     due[host], held[host], inboxes[host] = status.due, status.held, []
                     now = max(now, status.now)
@@ -83,7 +98,12 @@ def conduct(job: Job, plan: Plan, crew: Crew) -> Iterator[Delivery]:
                         due[host] = min(due[host], first)
                         inboxes[host].append(bundle)
                 if sum(held) >= BATCH_FRAMES:
-                    yield Delivery(number, steps, crew.drain(False), False)
+                    yield Delivery(number, steps, crew.drain(), now)
                     steps, held = {step: steps[step]}, [0] * plan.hosts
-        yield Delivery(number, steps, crew.drain(True), True)
+        try:
+            crew.check_idle()
+        except RunError:
+            yield Delivery(number, steps, crew.drain(), now, failed=True)
+            raise
+        yield Delivery(number, steps, crew.drain(), now, ended=True)
         held = [0] * plan.hosts

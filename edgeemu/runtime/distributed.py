@@ -9,10 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from edgeemu.engine import RunError
+from edgeemu.runtime.actors import AdversaryActor, HostActor, TapActor
 from edgeemu.runtime.cluster import session
 from edgeemu.runtime.conductor import Delivery, conduct
 from edgeemu.runtime.inline import Progress
 from edgeemu.runtime.job import Job
+from edgeemu.runtime.joining import machines, pinned
 from edgeemu.runtime.plan import Plan, plan
 from edgeemu.runtime.plugins import Parcel
 from edgeemu.runtime.worker import Cue, Status
@@ -20,6 +22,10 @@ from edgeemu.scenario.errors import InputError
 
 BACKLOG = 2
 """Batches that the hosts may be ahead of the tap."""
+ROLL_CALL_SECONDS = 1.0
+"""How long the driver waits for an answer before it looks whether all actors still live."""
+SALVAGE_SECONDS = 10.0
+"""How long a failed run waits for its last frames to be saved."""
 
 
 class RayCrew:
@@ -27,37 +33,52 @@ class RayCrew:
 
     def __init__(self, ray: Any) -> None:
         self._ray, self._run = ray, f"edgeemu-{uuid.uuid4().hex[:8]}"
+        self._kinds: dict[type, Any] = {}
+        self._called: dict[str, Any] = {}
+        self._now: int | None = None
         self.actors: dict[str, Any] = {}
         self.hosts: list[str] = []
-        self.now = 0
-        here = ray.get_runtime_context().get_node_id()
-        alive = [node["NodeID"] for node in ray.nodes() if node["Alive"]]
-        self.machines = sorted(alive, key=lambda node: node != here)
+        self.machines = list(machines(ray))
 
     def spawn(self, kind: type, holds: str, machine: int) -> Any:
-        """Starts an actor named after what it holds. It reserves no CPU, so any number fit."""
-        node = self.machines[machine % len(self.machines)]
-        place = self._ray.util.scheduling_strategies.NodeAffinitySchedulingStrategy(
-            node, soft=False
-        )
-        options = {"name": f"{self._run}/{holds}", "num_cpus": 0, "scheduling_strategy": place}
-        self.actors[holds] = self._ray.remote(kind).options(**options).remote()
+        """Starts an actor named after what it holds. Machine 0 is the driver's."""
+        if kind not in self._kinds:
+            self._kinds[kind] = self._ray.remote(enable_task_events=False)(kind)
+        place = pinned(self._ray, self.machines[machine % len(self.machines)])
+        name = f"{self._run}/{holds}"
+        self.actors[holds] = self._kinds[kind].options(name=name, **place).remote()
         return self.actors[holds]
 
     def get(self, holds: str, reference: Any) -> Any:
-        """An actor's answer. Its failure is raised as it would be inline."""
-        try:
-            return self._ray.get(reference)
-        except self._ray.exceptions.RayTaskError as error:
-            if isinstance(error.cause, InputError | RunError | OSError):
-                raise error.cause from error
-            raise RunError(f"the actor of {holds} failed: {error.cause!r}") from error
-        except self._ray.exceptions.RayError as error:
-            when = f" after {self.now / 1e9:.9f} s of virtual time" if self.now else ""
-            raise RunError(
-                f"the actor of {holds} died{when}. Was it killed, or out of memory? "
-                f"Ray says: {str(error).splitlines()[0]}"
-            ) from error
+        """An actor's answer, or a list of them. A failure is raised as it would be inline."""
+        errors = self._ray.exceptions
+        while True:
+            try:
+                return self._ray.get(reference, timeout=ROLL_CALL_SECONDS)
+            except errors.RayError as error:
+                cause = getattr(error, "cause", None)
+                if isinstance(cause, InputError | RunError | OSError):
+                    raise cause from error
+                if isinstance(error, errors.GetTimeoutError):
+                    self.roll_call(0)
+                    continue
+                self.roll_call(ROLL_CALL_SECONDS)  # it may only have lost what a dead one held
+                what = repr(cause) if cause else str(error).partition("\n")[0]
+                raise RunError(f"the actor of {holds} failed{self._when()}: {what}") from error
+
+    def roll_call(self, seconds: float) -> None:
+        """Fails if any actor has died. It waits at most `seconds` for those that are busy."""
+        for holds in self.actors.keys() - self._called.keys():
+            self._called[holds] = self.actors[holds].__ray_ready__.remote()
+        calls = {call: holds for holds, call in self._called.items()}
+        for call in self._ray.wait(list(calls), num_returns=len(calls), timeout=seconds)[0]:
+            try:
+                self._ray.get(self._called.pop(calls[call]))
+            except self._ray.exceptions.RayError as error:
+                raise RunError(
+                    f"the actor of {calls[call]} died{self._when()}. Was it killed, out of memory, "
+                    "or on a machine that was lost?"
+                ) from error
 
     def advance(
         self, cue: Cue | None, until: int, bundles: Mapping[int, list[Any]]
@@ -67,11 +88,16 @@ class RayCrew:
             for host, got in bundles.items()
         }
         statuses = {host: self.get(self.hosts[host], call) for host, call in calls.items()}
-        self.now = max(self.now, *(status.now for status in statuses.values()))
+        self._now = max(self._now or 0, *(status.now for status in statuses.values()))
         return statuses
 
-    def drain(self, ended: bool) -> Sequence[Any]:
-        return [self.actors[holds].drain.remote(ended) for holds in self.hosts]
+    def check_idle(self) -> None:
+        calls = {holds: self.actors[holds].check_idle.remote() for holds in self.hosts}
+        for holds, call in calls.items():
+            self.get(holds, call)
+
+    def drain(self) -> Sequence[Any]:
+        return [self.actors[holds].drain.remote() for holds in self.hosts]
 
     def play(self) -> Iterator[Delivery]:
         """The deliveries of a lone host, which is kept one call ahead."""
@@ -81,12 +107,16 @@ class RayCrew:
             current, coming = coming, host.play.remote()
             if (delivery := self.get(self.hosts[0], current)) is None:
                 return
+            self._now = delivery.now
             yield delivery
 
     def dismiss(self) -> None:
         """Ends all actors."""
         for actor in self.actors.values():
             self._ray.kill(actor)
+
+    def _when(self) -> str:
+        return "" if self._now is None else f" after {self._now / 1e9:.9f} s of virtual time"
 
 
 def run_on_ray(
@@ -108,7 +138,7 @@ def run_on_ray(
         try:
             listed = _start(ray, crew, job, layout, claim().resolve())
             started = time.monotonic()
-            result = _play(crew, job, layout, progress)
+            result = _play(ray, crew, job, layout, progress)
             return {
                 "actors": listed,
                 "seconds": {"emulation": time.monotonic() - started},
@@ -119,8 +149,6 @@ def run_on_ray(
 
 
 def _start(ray: Any, crew: RayCrew, job: Job, layout: Plan, folder: Path) -> list[dict[str, Any]]:
-    from edgeemu.runtime.actors import AdversaryActor, HostActor, TapActor  # they import Ray
-
     parcel, calls = ray.put(Parcel.of(job, job.plugins)), {}
     crew.hosts = [layout.holds(host) for host in range(layout.hosts)]
     for number, holds in enumerate(crew.hosts):
@@ -136,17 +164,21 @@ def _start(ray: Any, crew: RayCrew, job: Job, layout: Plan, folder: Path) -> lis
     try:
         return [crew.get(holds, call) | {"holds": holds} for holds, call in calls.items()]
     except RunError as error:
-        raise RunError(
-            f"the run did not start: {error}\nEvery machine needs edgeemu's dependencies, and any "
-            "package that adds a stage."
-        ) from error
+        missing = "ModuleNotFoundError" in str(error)
+        hint = "\nEach machine needs every package that adds a stage, or that a plugin imports."
+        raise RunError(f"the run did not start: {error}{hint if missing else ''}") from error
 
 
-def _play(crew: RayCrew, job: Job, layout: Plan, progress: Progress) -> dict[str, Any]:
+def _play(ray: Any, crew: RayCrew, job: Job, layout: Plan, progress: Progress) -> dict[str, Any]:
     tap, backlog = crew.actors["tap"], deque[Any]()
     for delivery in crew.play() if layout.hosts == 1 else conduct(job, layout, crew):
         backlog.append(tap.absorb.remote(replace(delivery, chunks=()), *delivery.chunks))
+        if delivery.failed:
+            ray.wait([backlog[-1]], timeout=SALVAGE_SECONDS)
+            continue
         while len(backlog) > (0 if delivery.ended else BACKLOG):
             progress(crew.get("tap", backlog.popleft()))
     result: dict[str, Any] = crew.get("tap", tap.finish.remote())
+    for _ in range(2):  # the first may only collect answers that were given long ago
+        crew.roll_call(SALVAGE_SECONDS)
     return result

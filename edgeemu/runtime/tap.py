@@ -29,6 +29,9 @@ class Tap:
             self._published[name] = self._published[name] | strict(fresh)
             self._writer.publish(self._published)
         batch = merge(name, delivery.chunks, delivery.steps, self._published[name])
+        if delivery.failed:  # nothing is measured, but the trace shows what led up to it
+            self._writer.write(batch, {})
+            return int(self._writer.close()["messages"])
         hearings = {
             h.case.adversary.name: h for h in self._hearings if h.case.adversary.stage == name
         }

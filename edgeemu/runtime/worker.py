@@ -76,10 +76,12 @@ class Worker:
                 box.clear()
         return Status(host.peek(), host.now, len(host.record), mail)
 
-    def drain(self, ended: bool) -> Chunk:
-        """Everything that it has recorded since the last call. `ended`: the stage is over."""
-        if ended:
-            self._host.check_idle()
+    def check_idle(self) -> None:
+        """Fails if a node still waits, now that its stage is over."""
+        self._host.check_idle()
+
+    def drain(self) -> Chunk:
+        """Everything that it has recorded since the last call."""
         return self._host.record.drain()
 
     def _begin(self, number: int, step: int, phase: str, epoch: int, now: int) -> None:
