@@ -6,7 +6,7 @@ import time
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 from edgeemu.engine import RunError
 from edgeemu.experiments.preparing import prepare_job
@@ -82,6 +82,8 @@ def measure(
 class Recording:
     """A run folder in the making. Its `status` is `complete` only once everything is on disk."""
 
+    _under_way: ClassVar[set["Recording"]] = set()
+
     def __init__(self, job: Job, inputs: Inputs, out: Path | None, started: float) -> None:
         self._job, self._inputs, self._out, self._started = job, inputs, out, started
         self._folder: Path | None = None
@@ -115,16 +117,27 @@ class Recording:
         plugins = {"plugins": [Path(plugin.path).name for plugin in self._job.plugins]}
         write_json(self._folder / "result.json", head | about | plugins | result)
 
+    @classmethod
+    def abandon_all(cls) -> None:
+        """Marks the runs under way as interrupted, for a process that must end without them."""
+        for recording in list(cls._under_way):
+            recording._stop("interrupted")
+
+    def _stop(self, status: str, **why: str) -> None:
+        if self._folder is not None:
+            with contextlib.suppress(OSError):  # on a full disk it stays "running"
+                self._write(status, **why)
+
     def __enter__(self) -> None:
-        pass
+        self._under_way.add(self)
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
-        if error is None or self._folder is None:
-            return
-        with contextlib.suppress(OSError):  # on a full disk it stays "running"
-            self._write(
-                "failed" if isinstance(error, Exception) else "interrupted", error=str(error)
-            )
-        if isinstance(error, OSError):
+        self._under_way.discard(self)
+        if isinstance(error, OSError) and self._folder is not None:
             why = os.strerror(error.errno) if error.errno else error
+            self._stop("failed", error=f"cannot write: {why}")
             raise RunError(f"cannot write to {self._folder}: {why}. Give another --out.") from error
+        if isinstance(error, Exception):
+            self._stop("failed", error=str(error))
+        elif error is not None:
+            self._stop("interrupted")

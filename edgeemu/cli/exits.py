@@ -1,0 +1,114 @@
+"""How the command ends: its exit statuses, and what Ctrl-C and SIGTERM do.
+
+Python acts on a signal only between two bytecodes, so an interruption has three steps. First
+`KeyboardInterrupt` unwinds the run. If a solver is in the way, a thread ends the process. If
+compiled code holds the interpreter's lock, so that no thread can run, a second process kills it.
+"""
+
+import gc
+import os
+import select
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable
+from types import FrameType
+from typing import Final, NoReturn
+
+from edgeemu.report.terminal import say
+from edgeemu.scenario.errors import InputError
+
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+_SIGNALS: Final = (signal.SIGINT, signal.SIGTERM)
+_UNWIND_SECONDS: Final = 2.5
+_KILL_SECONDS: Final = 4.0
+
+
+def guard(command: Callable[[], object]) -> None:
+    """Runs the command line, and turns whatever stops it into a message and an exit status."""
+    interruption = _Interruption()
+    try:
+        interruption.arm()
+        command()
+    except BaseException as error:
+        # Libraries turn KeyboardInterrupt into errors of their own, so the signal decides.
+        if interruption.came or isinstance(error, KeyboardInterrupt):
+            _exit(INTERRUPTED, "interrupted")
+        if isinstance(error, InputError):
+            _exit(BAD_INPUT, f"error: {error}")
+        if isinstance(error, MemoryError):
+            _exit(FAILED, "the run failed: out of memory. `edgeemu check` estimates its needs.")
+        if isinstance(error, OSError):
+            _exit(FAILED, f"error: {error}")
+        if isinstance(error, RuntimeError):
+            from edgeemu.engine.errors import RunError  # the engine imports NumPy
+
+            if isinstance(error, RunError):
+                _exit(FAILED, f"the run failed: {error}")
+        raise
+    finally:
+        gc.freeze()  # spares the interpreter a last search of every object as it exits
+
+
+def _exit(status: int, message: str) -> NoReturn:
+    say(message)
+    sys.exit(status)
+
+
+class _Interruption:
+    def __init__(self) -> None:
+        self.came = False
+
+    def arm(self) -> None:
+        """Call it before any thread starts, because it forks."""
+        (signals, wakeup), (relayed, relay) = os.pipe(), os.pipe()
+        parent = os.getpid()
+        signal.pthread_sigmask(signal.SIG_BLOCK, _SIGNALS)  # the child keeps them blocked
+        if os.fork() == 0:
+            try:
+                for descriptor in {0, 1, 2, wakeup, relayed} - {signals, relay}:
+                    os.closerange(descriptor, descriptor + 1)
+                _kill_if_stuck(parent, signals, relay)
+            finally:
+                os._exit(0)
+        os.close(signals)
+        os.close(relay)
+        os.set_blocking(wakeup, False)
+        signal.set_wakeup_fd(wakeup, warn_on_full_buffer=False)
+        for number in _SIGNALS:
+            signal.signal(number, self._unwind)
+        threading.Thread(target=_exit_if_stuck, args=(relayed,), daemon=True).start()
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, _SIGNALS)
+
+    def _unwind(self, number: int, frame: FrameType | None) -> None:
+        if not self.came:  # a second Ctrl-C must not cut the clean-up short
+            self.came = True
+            raise KeyboardInterrupt
+
+
+def _exit_if_stuck(relayed: int) -> None:
+    if not os.read(relayed, 1):
+        return
+    time.sleep(_UNWIND_SECONDS)
+    try:
+        if running := sys.modules.get("edgeemu.experiments.running"):
+            running.Recording.abandon_all()
+        os.write(2, b"\x1b[?25h\n" * os.isatty(2) + b"interrupted\n")  # a bar hides the cursor
+    finally:
+        os._exit(INTERRUPTED)
+
+
+def _kill_if_stuck(parent: int, signals: int, relay: int) -> None:
+    """`signals` gets a byte for each signal that reaches the parent, and closes when it ends."""
+    while (number := os.read(signals, 1)) and number[0] not in _SIGNALS:
+        pass
+    if not number:
+        return
+    deadline = time.monotonic() + _KILL_SECONDS
+    os.write(relay, number)
+    while select.select([signals], [], [], max(0, deadline - time.monotonic()))[0]:
+        if not os.read(signals, 64):
+            return
+    if os.getppid() == parent:
+        os.kill(parent, signal.SIGKILL)
