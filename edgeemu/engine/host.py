@@ -166,6 +166,8 @@ class Host:
                 elif code != TIMER or payload.action is not None:
                     self.now = now
                     self._dispatch(event)
+                    if code == BURST:  # one may stand for more frames than there is room for
+                        return
         except Exception as error:
             raise self._blame(_describe(event), error, event[2]) from error
 
