@@ -16,7 +16,7 @@ from edgeemu.protocols.leasing.balls import Ball
 
 Lease = tuple[int, ...]  # y: a 0 or 1 for each cell
 
-GAP = 1e-9  # as a share of the most that the provider could earn
+GAP = 1e-6  # the share of the revenue by which a better lease may go unnoticed
 MOST_NODES = 200_000  # of branch and bound; a time limit would make runs differ between machines
 
 
@@ -106,7 +106,7 @@ class Master:
     lower: float = -math.inf
     upper: float = math.inf
     _cuts: dict[Lease, tuple[float, float]] = field(default_factory=dict)
-    _too_small: dict[Lease, float] = field(default_factory=dict)
+    _least_capacity: float = 0.0
 
     def add_optimality_cut(self, lease: Lease, slope: float, intercept: float) -> None:
         self._cuts[lease] = slope, intercept
@@ -115,7 +115,9 @@ class Master:
             self.best, self.lower = lease, revenue
 
     def add_feasibility_cut(self, lease: Lease, least_capacity: float) -> None:
-        self._too_small[lease] = least_capacity
+        # The solver's tolerance must not let this lease pass again, however near it came.
+        beyond = capacity_of(lease, self.capacity) + 1e-7 * float(self.capacity.max())
+        self._least_capacity = min(max(least_capacity, beyond), math.fsum(self.capacity))
 
     def propose(self) -> Lease | None:
         """The next lease to try, or None once `best` is proven optimal."""
@@ -126,39 +128,42 @@ class Master:
             [self.ceiling, *(base + slope * held for slope, base in self._cuts.values())]
         )
         self.upper = max(self.lower, min(self.upper, earnings - float(self.price @ lease)))
-        if lease in self._cuts or self.upper - self.lower <= GAP * self.ceiling:
-            return None
-        return lease
+        return None if lease in self._cuts or self.upper <= self.lower else lease
 
     def _solve(self) -> Lease:
         import pulp
 
-        money_unit = (self.ceiling or 1.0) / 1e4  # puts the solver's tolerances below GAP
-        size_unit = float(self.capacity.max()) or 1.0
+        # Cells that are alike share one variable, or the search would try each choice among them.
+        offers = np.stack([self.capacity, self.price], axis=1)
+        kinds, kind_of, counts = np.unique(offers, axis=0, return_inverse=True, return_counts=True)
+        capacity, price = kinds.T
+        money_unit = (self.ceiling or 1.0) / 1e4  # keeps the solver's tolerances out of the revenue
+        size_unit = float(capacity.max()) or 1.0
         problem = pulp.LpProblem("master", pulp.LpMaximize)
-        leased = [problem.add_variable(f"y{m}", 0, 1, "Integer") for m in range(len(self.price))]
+        leased = [
+            problem.add_variable(f"y{kind}", 0, count, "Integer")
+            for kind, count in enumerate(counts.tolist())
+        ]
         earnings = problem.add_variable("earnings", 0, self.ceiling / money_unit)
 
-        def total(per_cell: Floats) -> pulp.LpAffineExpression:
-            return pulp.lpSum(each * y for each, y in zip(per_cell.tolist(), leased, strict=True))
+        def total(per_kind: Floats) -> pulp.LpAffineExpression:
+            return pulp.lpSum(each * y for each, y in zip(per_kind.tolist(), leased, strict=True))
 
-        problem += earnings - total(self.price / money_unit)
+        problem += earnings - total(price / money_unit)
+        problem += total(capacity / size_unit) >= self._least_capacity / size_unit
         for slope, intercept in self._cuts.values():
-            problem += (
-                earnings - total(self.capacity * slope / money_unit) <= intercept / money_unit
-            )
-        for lease, least_capacity in self._too_small.items():
-            problem += total(self.capacity / size_unit) >= least_capacity / size_unit
-            # Tolerances may let a lease that is just too small pass the cut; this it cannot pass.
-            problem += total(1.0 - np.array(lease)) >= 1
+            problem += earnings - total(capacity * slope / money_unit) <= intercept / money_unit
         limits = {"mip_feasibility_tolerance": 1e-9, "mip_max_nodes": MOST_NODES}
         # PuLP 3 calls some limits optimal and has no entry for others, so ask HiGHS itself.
         with contextlib.suppress(KeyError):
-            problem.solve(pulp.HiGHS(msg=False, gapRel=0, gapAbs=0, **limits))
+            problem.solve(pulp.HiGHS(msg=False, gapRel=GAP, gapAbs=0, **limits))
         status = problem.solverModel.getModelStatus().name
         if status != "kOptimal":
             raise RunError(f"the leasing master problem has no proven optimum: {status[1:]}")
-        return tuple(round(y.value() or 0) for y in leased)
+        lease = np.zeros(len(offers), np.int64)
+        for kind, y in enumerate(leased):
+            lease[np.flatnonzero(kind_of == kind)[: round(y.value() or 0)]] = 1
+        return tuple(lease.tolist())
 
 
 def best_lease(market: Market, ball: Ball, capacity: Floats, price: Floats) -> tuple[Lease, Plan]:

@@ -125,3 +125,13 @@ def test_a_master_that_stops_early_is_no_optimum(monkeypatch):
     master.add_optimality_cut((0,) * 5, 30, 1e4)
     with pytest.raises(RuntimeError, match="no proven optimum: TimeLimit"):
         master.propose()
+
+
+@pytest.mark.parametrize("alike", [True, pytest.param(False, marks=pytest.mark.full)])
+def test_many_cells_at_one_price_per_unit_come_close_to_buying_any_amount(alike):
+    popularity = np.arange(1, 201) ** -0.8 / (np.arange(1, 201) ** -0.8).sum()
+    capacity = np.ones(125) if alike else np.random.default_rng(2).uniform(0.5, 2, 125)
+    market = Market(np.ones(200), 1000, 1, 0, np.zeros(200))
+    lease, plan = best_lease(market, Ball("uniform", popularity, 0), capacity, 5 * capacity)
+    worth_it = np.maximum(1000 * popularity - 5, 0).sum()
+    assert plan.earnings - 5 * capacity @ lease == pytest.approx(worth_it, rel=2e-6)
