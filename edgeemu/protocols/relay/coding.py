@@ -40,7 +40,7 @@ class Keyring:
     """The keys that one cache can make: the sums of its blocks, other than zero."""
 
     def __init__(self, vectors: Sequence[int], files: int) -> None:
-        self._files = files
+        self._vectors, self._files = vectors, files
         self._span = gf2.Span()
         # Sums of independent blocks differ from each other, and from zero.
         self._independent = [
@@ -53,21 +53,23 @@ class Keyring:
         """The coefficients that give `file` from this cache alone, if any do."""
         return self._span.solve(1 << file)
 
-    def key(self, file: int, randomness: int) -> int | None:
-        """The coefficients b⁰ of a key for `file`, or None if the cache makes no key.
+    def key(self, file: int, randomness: int) -> tuple[int, int] | None:
+        """A key's coefficients b⁰, and the target that the relays must build. None: there is none.
 
         The keys are dealt out among the files, so two files never share one and nothing need be
         remembered. With fewer keys than files, which Theorem 6 rules out, they have to share.
+        A key is passed over if it would leave another file, plain, on the last hop.
         """
         keys = (1 << len(self._independent)) - 1
-        if not keys:
-            return None
-        if keys < self._files:
-            number = randomness % keys
-        else:
-            dealt = (keys - 1 - file) // self._files + 1
-            number = file + self._files * (randomness % dealt)
-        return gf2.combine(self._independent, number + 1)
+        first, step = (file, self._files) if keys >= self._files else (0, 1)
+        dealt = (keys - 1 - first) // step + 1
+        for turn in range(min(dealt, self._files + 1)):
+            number = first + step * ((randomness + turn) % dealt)
+            coefficients = gf2.combine(self._independent, number + 1)
+            target = 1 << file ^ gf2.combine(self._vectors, coefficients)
+            if not is_plain(target):
+                return coefficients, target
+        return None
 
 
 class Solver:

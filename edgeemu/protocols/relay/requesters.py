@@ -125,9 +125,9 @@ class Requesters(Relays):
             return self.open(want, gf2.combine(store.blocks, alone), 0)
         if self.config.settings.coded:
             drawn = self._keys.bytes(gf2.size_of(self.config.cache) + 8, want.ticket, want.attempt)
-            if (key := keyring.key(want.file, gf2.pack(drawn))) is None:
+            if (chosen := keyring.key(want.file, gf2.pack(drawn))) is None:
                 return self.fall_back(want)
-            solve = partial(Solver.coded, target=1 << want.file ^ gf2.combine(store.vectors, key))
+            key, solve = chosen[0], partial(Solver.coded, target=chosen[1])
         else:
             key, solve = 0, partial(Solver.plain, file=want.file)
         route, shares, unknown = self.routes.follow(want.direction, solve)

@@ -38,7 +38,7 @@ class Relay(ServingStage[RelaySettings]):
     def config(self) -> Config:
         settings, files, payload = self.settings, self.catalog.files, self.catalog.payload
         macro, d2d, secure = (self.scenario.links[each] for each in ("macro", "d2d", "secure"))
-        cache = self.topology.user_cache if settings.coded else min(self.topology.user_cache, files)
+        cache = self.topology.user_cache
         key = Dice(derive(self.scenario.seed, self.name, "scrambler")).bytes(masks.SEED_SIZE)
         return Config(
             settings,
@@ -83,14 +83,15 @@ class Relay(ServingStage[RelaySettings]):
             return
         key = "relay.users" if self.settings.users else "users.count"
         fixes = []
-        if users > 1:
-            fixes.append(f"users.cache to {theory.enough_cache(files, users, coded=coded):,}")
+        if users > 1 and (larger := theory.enough_cache(files, users, coded=coded)) <= files:
+            fixes.append(f"users.cache to {larger}")
         if cache:
-            fixes.append(f"{key} to {theory.enough_users(files, cache, coded=coded):,}")
-        fix = ", or ".join(fixes) or f"{key} to 2 or more, and users.cache above 0"
+            fixes.append(f"{key} to {theory.enough_users(files, cache, coded=coded)}")
+        fewest = theory.enough_users(files, files, coded=coded)
+        both = f"users.cache to {files} and {key} to {fewest}"
         raise InputError(
             f"relay: the caches cannot span {files:,} files, with users.cache = {cache:,} and "
-            f"{key} = {users:,}. Raise {fix}."
+            f"{key} = {users:,}. Raise {', or '.join(fixes) or both}."
         )
 
     def _routes(self) -> int:

@@ -45,13 +45,17 @@ def test_packed_sums_are_bytewise_xor(blocks, coefficients):
 @given(vectors)
 def test_keys_are_never_zero_and_files_share_none_while_there_are_enough(rows):
     ring = coding.Keyring(rows, 6)
-    if not any(rows):
-        assert ring.key(0, 5) is None
-        return
-    keys = [{gf2.combine(rows, ring.key(file, r)) for r in range(64)} for file in range(6)]
-    assert set().union(*keys) == sums(rows) - {0}
+    keys = [set() for _ in range(6)]
+    for file in range(6):
+        for bits, target in filter(None, (ring.key(file, r) for r in range(64))):
+            keys[file].add(gf2.combine(rows, bits))
+            assert target == 1 << file ^ gf2.combine(rows, bits)
+            assert target.bit_count() != 1
+    assert set().union(*keys) <= sums(rows) - {0}
+    # Only a key of two files can leave a plain one, so all other keys are in use.
+    assert set().union(*keys) >= {key for key in sums(rows) if key.bit_count() not in (0, 2)}
     if len(sums(rows)) > 6:
-        assert sum(map(len, keys)) == len(sums(rows)) - 1
+        assert sum(map(len, keys)) == len(set().union(*keys))
 
 
 @pytest.mark.parametrize("tree", [False, True])

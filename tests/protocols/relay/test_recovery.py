@@ -26,8 +26,8 @@ def test_known_files_give_away_later_keys(known, pad, expected):
         own = coding.coding_vectors(rng, FILES, CACHE, coded=True)
         ring, keys = coding.Keyring(own, FILES), recovery.KeySpace([f[:16] for f in CONTENT])
         for fetch, file in enumerate(draw.sample(range(FILES), known + 1)):
-            key = gf2.combine(own, ring.key(file, draw.getrandbits(64)))
-            last_hop = block(1 << file ^ key, draw.randbytes(32) if pad else None)
+            _, target = ring.key(file, draw.getrandbits(64))
+            last_hop = block(target, draw.randbytes(32) if pad else None)
             if fetch < known:
                 keys.learn(last_hop, CONTENT[file])
         guess = keys.open(last_hop)

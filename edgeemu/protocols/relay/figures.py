@@ -1,0 +1,156 @@
+"""Figures 3 to 5 of Kiskani and Sadjadpour."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from edgeemu.audit.figures import Curve, Figure, Panel
+from edgeemu.protocols.relay import theory
+from edgeemu.protocols.relay.squarelets import DIRECTIONS
+
+FILES = 100
+NETWORK = {
+    "stages": ["relay"],
+    "catalog": {"files": FILES, "zipf": 0, "payload": "64 B"},
+    "users": {"count": 1000, "square": "1 km", "cache": 25},
+    "workload": {"requests": 150},
+}
+UNCODED = {"relay.placement": "uncoded"}
+SCHEMES = [(p, r) for p in ("coded", "uncoded") for r in ("reactive", "proactive")]
+CACHES = [5, 10, 25, 50]
+
+
+def _law(placement: str, routing: str) -> Callable[[float], float]:
+    """The paper lets the files grow as some power of the users. We take the square root."""
+    kind = {"coded": placement == "coded", "proactive": routing == "proactive"}
+    return lambda users: theory.scaling_law(int(users), users**0.5, 5, **kind)
+
+
+def _measured_hit(result: Mapping[str, Any], blocks: float) -> float | None:
+    curve = result["stages"]["relay"]["details"]["hit_probability"]
+    return dict(zip(curve["blocks"], curve["measured"], strict=True)).get(blocks)
+
+
+def _uncoded_hit(cache: int) -> Curve:
+    def line(blocks: float) -> float:
+        return theory.uncoded_hit_all(FILES, cache, int(blocks) // cache)
+
+    return Curve(f"uncoded, M = {cache}", _measured_hit, UNCODED | {"users.cache": cache}, line)
+
+
+def _coded_hit() -> Curve:
+    return Curve("coded", _measured_hit, {}, lambda x: theory.coded_hit_all(FILES, int(x)))
+
+
+def _hops(title: str, metric: str, curves: list[Curve]) -> Panel:
+    return Panel(
+        "cache size M", metric, "users.cache", CACHES, curves, range(5, 51), title, log_y=True
+    )
+
+
+CAPACITY = Figure(
+    "relay-3",
+    "Throughput of coded and uncoded caching, with reactive and proactive routing",
+    NETWORK,
+    [
+        Panel(
+            "users n",
+            "order of the throughput",
+            None,
+            [10**power for power in range(2, 9)],
+            [
+                Curve("coded, either routing", None, theory=_law("coded", "reactive")),
+                Curve("uncoded, reactive", None, theory=_law("uncoded", "reactive")),
+                Curve("uncoded, proactive", None, theory=_law("uncoded", "proactive")),
+            ],
+            title="Scaling laws, for m = √n and M = 5",
+            log_x=True,
+            log_y=True,
+        ),
+        Panel(
+            "users n",
+            "files per second for each user",
+            "users.count",
+            [100, 200, 400],
+            [
+                Curve(f"{p}, {r}", "relay.throughput", {"relay.placement": p, "relay.routing": r})
+                for p, r in SCHEMES
+            ],
+            title="From the hops of single requests, for m = 100 and M = 25",
+            log_x=True,
+            log_y=True,
+        ),
+    ],
+)
+
+HOPS = Figure(
+    "relay-4",
+    "Hops against the cache size, for 1,000 users and 100 files",
+    NETWORK,
+    [
+        _hops(
+            "To decode every file, as in the paper",
+            "caches",
+            [
+                Curve(
+                    "uncoded",
+                    "relay.hops_for_all",
+                    UNCODED,
+                    lambda cache: theory.uncoded_caches_for_all(FILES, int(cache)),
+                ),
+                *(
+                    Curve(
+                        f"coded, {direction}",
+                        "relay.hops_for_all",
+                        {"relay.direction": direction},
+                        lambda cache: theory.coded_caches_for_all(FILES, int(cache)),
+                    )
+                    for direction in DIRECTIONS
+                ),
+            ],
+        ),
+        _hops(
+            "To fetch one file",
+            "relays",
+            [
+                Curve(
+                    "uncoded",
+                    "relay.hops",
+                    UNCODED,
+                    lambda cache: theory.relays_per_request(FILES, int(cache), coded=False),
+                ),
+                Curve(
+                    "coded, east",
+                    "relay.hops",
+                    {"relay.direction": "east"},
+                    lambda cache: theory.relays_per_request(FILES, int(cache), coded=True),
+                ),
+            ],
+        ),
+    ],
+)
+
+HITS = Figure(
+    "relay-5",
+    "The chance that the blocks along a path decode all 100 files",
+    NETWORK | {"workload": {"requests": 400}},
+    [
+        Panel(
+            "cached blocks l",
+            "hit probability",
+            None,
+            [100, *range(200, 801, 50)],
+            [_coded_hit(), *map(_uncoded_hit, (10, 25, 50))],
+            range(50, 851, 50),
+        ),
+        Panel(
+            "cached blocks l",
+            "hit probability",
+            None,
+            range(96, 113),
+            [_coded_hit()],
+            title="Coded caching, around l = m",
+        ),
+    ],
+)
+
+FIGURES = [CAPACITY, HOPS, HITS]
