@@ -4,9 +4,6 @@ A command imports what it needs when it runs, so that `--help` and `list` start 
 """
 
 import os
-import signal
-import sys
-from types import FrameType
 from typing import Annotated
 
 import typer
@@ -24,8 +21,6 @@ from edgeemu.cli import (
     sweep,
     trace,
 )
-from edgeemu.report.terminal import say
-from edgeemu.scenario.errors import InputError
 from edgeemu.version import __version__
 
 app = typer.Typer(
