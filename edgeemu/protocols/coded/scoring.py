@@ -122,9 +122,11 @@ class WiretapScorer(FileScorer):
             for link in listed
         ]
         mean = Mean(0, stage.catalog.files)
-        mean.add([len(self.decoded.get(link, ())) for link in used])
+        mean.add(counts := [len(self.decoded.get(link, ())) for link in used])
         plan = published_plan(published["plan"]) if "plan" in published else None
         files = mean.metric(self.predicted(plan, used) if plan and used else None)
+        if max(counts, default=0) <= 1:  # `Mean` would take these counts for shares
+            files = Metric(files.measured, predicted=files.predicted)
         repairs = [] if "resend" in secrecy else ['Add "resend" to coded.secrecy.']
         if "placement" in (self.access.phases or PHASES):
             repairs.append("Fill the cells over a link that cannot be tapped.")

@@ -180,3 +180,19 @@ def test_the_papers_network_on_ray(shared, cli, tmp_path):
     assert agrees(metrics(result)["backhaul_rate"])
     assert result["attacks"]["wire"]["metrics"]["files"]["measured"] == pytest.approx(27, abs=1)
     assert result["digest"] == measure(scenario, QUIET)["digest"]
+
+
+def test_real_files_and_a_request_trace(tmp_path):
+    (tmp_path / "files").mkdir()
+    for name, content in {"empty": b"", "short": b"abc", "long": bytes(range(256)) * 9}.items():
+        (tmp_path / "files" / name).write_bytes(content)
+    (tmp_path / "requests.csv").write_text("file\n" + "long\nshort\nlong\nempty\n" * 5)
+    scenario = {
+        "stages": ["coded"],
+        "catalog": {"folder": str(tmp_path / "files")},
+        "cells": {"count": 2, "cache": 1},
+        "workload": {"from": str(tmp_path / "requests.csv")},
+    }
+    result = measure(scenario)
+    assert counts(result) == [20, 20, 0]
+    assert metrics(result)["backhaul_rate"]["measured"] == pytest.approx(0.5)
