@@ -8,10 +8,11 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from edgeemu.scenario.errors import InputError, nearest
-from edgeemu.scenario.tables.limits import check_bytes
+from edgeemu.scenario.tables.limits import check_bytes, check_rows
 
 _STEP = 2**16
 _KEPT_UNCOUNTED = 128 * 2**20
@@ -40,7 +41,7 @@ def read_bytes(path: Path) -> bytes:
         for magic, (name, opener) in _OPENERS.items():
             if start.startswith(magic):
                 return _unpack(path, name, opener)
-        return path.read_bytes()
+        return _read_within_limits(path, lambda path: path.open("rb"), io.BytesIO())
     except OSError as error:
         raise InputError(
             f"{path}: cannot read it ({error.strerror}). Check the path and its permissions."
@@ -56,22 +57,9 @@ def _why_no_file(path: Path) -> str:
 
 
 def _unpack(path: Path, name: str, opener: Callable[[Path], Any]) -> bytes:
-    def blocks() -> Iterator[bytes]:
-        with opener(path) as stream:
-            while block := stream.read(_STEP):
-                yield block
-
-    kept, size = io.BytesIO(), 0
+    kept = io.BytesIO()
     try:
-        # Large content is first only counted, so that refusing it takes little memory.
-        for block in blocks():
-            size += len(block)
-            check_bytes(size, path)
-            if size <= _KEPT_UNCOUNTED:
-                kept.write(block)
-        if size > _KEPT_UNCOUNTED:
-            kept.seek(0)
-            kept.writelines(blocks())
+        return _read_within_limits(path, opener, kept)
     except (EOFError, OSError, lzma.LZMAError, zlib.error, pa.ArrowException):
         lines = kept.getvalue().count(b"\n")
         where = f"after line {lines}" if lines else "near its start"
@@ -79,4 +67,25 @@ def _unpack(path: Path, name: str, opener: Callable[[Path], Any]) -> bytes:
             f"{path}: this {name} archive is cut short or damaged {where}. "
             "Download or compress it again."
         ) from None
+
+
+def _read_within_limits(path: Path, opener: Callable[[Path], Any], kept: io.BytesIO) -> bytes:
+    """Large content is first only counted, so that refusing it takes little memory."""
+
+    def blocks() -> Iterator[bytes]:
+        with opener(path) as stream:
+            while block := stream.read(_STEP):
+                yield block
+
+    size = lines = 0
+    for block in blocks():
+        size += len(block)
+        lines += int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
+        check_bytes(size, path)
+        check_rows(lines, path)
+        if size <= _KEPT_UNCOUNTED:
+            kept.write(block)
+    if size > _KEPT_UNCOUNTED:
+        kept.seek(0)
+        kept.writelines(blocks())
     return kept.getvalue()

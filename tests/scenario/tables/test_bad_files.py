@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from edgeemu.scenario.errors import InputError
-from edgeemu.scenario.tables import MAX_INPUT_BYTES, Column, limits, read_table
+from edgeemu.scenario.tables import MAX_INPUT_BYTES, Column, limits, read_table, unpacking
 
 TEXT = b"id,count\n" + b"".join(b"f%d,%d\n" % (n, n * n) for n in range(300))
 
@@ -87,7 +87,16 @@ def test_a_missing_file_gets_the_nearest_name(tmp_path):
 
 def test_the_real_limit_stops_a_small_archive(read):
     with pytest.raises(InputError, match="limit of 512 MiB"):
-        read("catalog", zstd(b"a,1\n" * 2**18) * (MAX_INPUT_BYTES // 2**20 + 1))
+        read("catalog", zstd(b"a long enough id,1\n" * 2**16) * (MAX_INPUT_BYTES // 2**20))
+    with pytest.raises(InputError, match="limit of 50,000,000 rows"):
+        read("catalog", zstd(b"1\n" * 10**6) * 51)
+
+
+def test_a_file_that_is_counted_before_it_is_kept_comes_whole(read, monkeypatch):
+    monkeypatch.setattr(unpacking, "_STEP", 100)
+    monkeypatch.setattr(unpacking, "_KEPT_UNCOUNTED", 1000)
+    for content in (TEXT, PACKED["xz"]):
+        assert read("catalog", content).table["count"].to_pylist() == [n * n for n in range(300)]
 
 
 def test_the_limit_counts_what_a_file_expands_to(read, monkeypatch):
