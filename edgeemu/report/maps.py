@@ -17,7 +17,7 @@ from edgeemu.trace.view import tap_class
 WIDTH, SIDE = 440, 400
 _TIERS: Final = {PROVIDER: 26, BS: 104, CELL: 192, USER: 278}
 _SHOWN: Final = {CELL: 5, USER: 7}
-_MAPPED: Final = {CELL: 2500, USER: 1500}
+_MAPPED: Final = {CELL: 2500, USER: 600}
 _MARGIN: Final = 14
 
 

@@ -43,10 +43,7 @@ def render(run: RunFolder) -> bytes:
     flows = {name: traffic.survey([p for p in run.trace if p.stage == name]) for name in names}
     with reading(run.path / "result.json"):
         cards = verdicts.cards(manifest.attacks)
-        metrics = {
-            name: [verdicts.row(*each) for each in stage.metrics.items()]
-            for name, stage in manifest.stages.items()
-        }
+        metrics = {name: verdicts.rows(stage.metrics) for name, stage in manifest.stages.items()}
     pictures = _pictures(run)
     scenario = run.text("scenario.toml") or ""
     return _fill(

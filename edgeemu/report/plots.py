@@ -110,7 +110,7 @@ def _trace(axes: "Axes", series: Series, rank: int, shift: float, slot: float) -
     if series.low is not None and series.high is not None:
         low, high = _finite(series.low), _finite(series.high)
         if series.style in ("line", "steps"):
-            step = "post" if series.style == "steps" else None
+            step = "mid" if series.style == "steps" else None
             band: dict[str, Any] = {"step": step, "color": colour, "alpha": 0.18, "linewidth": 0}
             axes.fill_between(x, low, high, **band)
         else:
@@ -124,7 +124,7 @@ def _trace(axes: "Axes", series: Series, rank: int, shift: float, slot: float) -
         look |= {"markersize": 2.5} if crowded else {"markersize": 5, "markerfacecolor": "white"}
     else:
         look |= {"linestyle": _DASHES[rank % len(_DASHES)], "linewidth": 1.5}
-        look |= {"drawstyle": "steps-post" if series.style == "steps" else "default"}
+        look |= {"drawstyle": "steps-mid" if series.style == "steps" else "default"}
     return axes.plot(x, y, **look)[0]
 
 
@@ -132,7 +132,7 @@ def _scale(axes: "Axes", picture: Picture) -> None:
     from matplotlib import ticker
 
     def plain(value: float, _: object) -> str:
-        return f"{value:,.0f}" if 1e3 <= abs(value) < 1e7 else f"{value:g}"
+        return f"{value:,.10g}" if 1e3 <= abs(value) < 1e10 else f"{value:g}"
 
     for name, axis, log in (("x", axes.xaxis, picture.log_x), ("y", axes.yaxis, picture.log_y)):
         values = _finite([value for series in picture.series for value in getattr(series, name)])
@@ -148,7 +148,9 @@ def _scale(axes: "Axes", picture: Picture) -> None:
             whole = len(values) > 0 and bool((values == values.round()).all())
             whole &= name == "x" or len(np.unique(values)) > 2
             axis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10], integer=whole))
-            axis.set_major_formatter(ticker.ScalarFormatter(useOffset=False))
+            large = len(values) > 0 and abs(values).max() >= 1e4
+            scalar = ticker.ScalarFormatter(useOffset=False)
+            axis.set_major_formatter(ticker.FuncFormatter(plain) if large else scalar)
 
 
 def _dress(axes: "Axes", picture: Picture) -> None:

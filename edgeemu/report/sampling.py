@@ -16,7 +16,6 @@ import pyarrow as pa
 from edgeemu.engine import Ints
 from edgeemu.report.traffic import Kind, Traffic
 from edgeemu.trace.filters import Filters, among
-from edgeemu.trace.folder import Part
 from edgeemu.trace.manifest import Listener
 from edgeemu.trace.selection import viewed, watch
 
@@ -27,8 +26,8 @@ Place = tuple[int, int]
 _MOST_FRAMES, _MOST_REQUESTS, _CANDIDATES = 48, 3, 2000
 _EACH_KIND: Final = 2
 _EACH_KIND_OF_REQUEST: Final = 3
-_LONGEST_REQUEST: Final = 18
-_GLANCE: Final = (*Kind._fields, "sender", "receiver", "request", "dropped")
+_LONGEST_REQUEST: Final = 24
+_GLANCE: Final = (*Kind._fields, "sender", "receiver", "request", "dropped", "length")
 
 
 @dataclass(frozen=True)
@@ -72,7 +71,7 @@ class _Picker:
         self.places: dict[Place, Frame] = {}
         self.caused: dict[int, int] = {}
         self._parts = traffic.parts
-        self._shapes: set[frozenset[Kind]] = set()
+        self._shapes: set[frozenset[tuple[Kind, int]]] = set()
         self._glance = lru_cache(4)(lambda number: self._parts[number].read(_GLANCE))
 
     def show_kind(self, kind: Kind, number: int, with_request: bool) -> None:
@@ -91,14 +90,16 @@ class _Picker:
             return
         number = serving[max(len(serving) - 2, 0)]
         requests = self._requests(number)
-        distinct, sizes = np.unique(requests[requests >= 0], return_counts=True)
-        for size, _ in Counter(sizes.tolist()).most_common(_MOST_REQUESTS):
-            late = distinct[sizes == size][(sizes == size).sum() // 2 :]
-            _, firsts = np.unique(requests, return_index=True)
-            rows = firsts[np.isin(requests[firsts], late)]
-            (place, frame), *_ = self._familiar(number, rows).items()
+        distinct, firsts, which = np.unique(requests, return_index=True, return_inverse=True)
+        sizes = np.bincount(which, self._glance(number)["length"].to_numpy())[distinct >= 0]
+        firsts = firsts[distinct >= 0]
+        for size, count in Counter(sizes.tolist()).most_common(_MOST_REQUESTS):
+            if len(self.caused) >= _MOST_REQUESTS or len(self.places) > _MOST_FRAMES // 3:
+                return
+            later = firsts[sizes == size][count // 2 :]
+            (place, frame), *_ = self._familiar(number, later).items()
             whole = self._follow(frame["request"])
-            if _shape(whole.values()) not in self._shapes and len(self.caused) < _MOST_REQUESTS:
+            if _shape(whole.values()) not in self._shapes:
                 self._add_request(whole, place)
 
     def show_loss(self) -> None:
@@ -145,7 +146,7 @@ class _Picker:
     def _follow(self, request: int) -> dict[Place, Frame]:
         whole: dict[Place, Frame] = {}
         for number, part in enumerate(self._parts):
-            if _may_hold(part, request):
+            if Filters(follow=request).may_match(part):
                 whole |= self._at(number, np.flatnonzero(self._requests(number) == request))
         return whole
 
@@ -157,21 +158,18 @@ class _Picker:
         for place, frame in whole.items():
             self.caused[frame["request"]] = len(whole)
             counts[_kind(frame)] += 1
-            fits = len(whole) <= 12 or counts[_kind(frame)] <= _EACH_KIND_OF_REQUEST
+            fits = len(whole) <= _LONGEST_REQUEST or counts[_kind(frame)] <= _EACH_KIND_OF_REQUEST
             if place == wanted or (fits and kept < _LONGEST_REQUEST):
                 self.places[place], kept = frame, kept + 1
-
-
-def _may_hold(part: Part, request: int) -> bool:
-    return Filters(follow=request).may_match(part)
 
 
 def _kind(frame: Frame) -> Kind:
     return Kind(*(frame[key] for key in Kind._fields))
 
 
-def _shape(frames: Iterable[Frame]) -> frozenset[Kind]:
-    return frozenset(map(_kind, frames))
+def _shape(frames: Iterable[Frame]) -> frozenset[tuple[Kind, int]]:
+    """Lengths count, since in some schemes a hit differs from a miss in nothing else."""
+    return frozenset((_kind(frame), frame["length"]) for frame in frames)
 
 
 def _ends(frame: Frame) -> tuple[str, str]:

@@ -1,6 +1,7 @@
 """Lays sampled frames out as sequence diagrams: the whole truth, and each adversary's view."""
 
 import itertools
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Final
@@ -12,7 +13,7 @@ from edgeemu.report.sampling import Frame, Sample
 from edgeemu.report.summary import counted
 from edgeemu.report.traffic import volume
 
-_MOST_LANES: Final = 11
+_MOST_LANES: Final = 12
 _FIELD_ROOM: Final = 140
 _ORDER: Final = (PROVIDER, BS, ALL_CELLS, CELL, ALL_USERS, USER, ROGUE)
 _OTHERS: Final = {CELL: "other cells", USER: "other users", ROGUE: "other rogues"}
@@ -73,10 +74,10 @@ def seen_by(sample: Sample, adversary: str) -> Diagram:
 
 
 def _lanes(frames: Sequence[Frame]) -> dict[str, str]:
-    """The lane of each node, from the core outwards. Past a number of them, nodes share one."""
-    nodes = list(dict.fromkeys(frame[end] for frame in frames for end in ("sender", "receiver")))
+    """The lane of each node, from the core outwards. In a crowd, the quietest nodes share one."""
+    nodes = Counter(frame[end] for frame in frames for end in ("sender", "receiver"))
     addresses = {node: parse(node) or 0 for node in nodes}
-    crowd = [node for node in nodes if role(addresses[node]) in _OTHERS]
+    crowd = [node for node, _ in nodes.most_common() if role(addresses[node]) in _OTHERS]
     spare = _MOST_LANES - (len(nodes) - len(crowd))
     shared = set(crowd[spare - 2 :]) if len(crowd) > spare else set()
 

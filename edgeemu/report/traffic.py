@@ -57,7 +57,7 @@ class Traffic:
 def survey(parts: Sequence[Part]) -> Traffic:
     """Counts one stage's parts."""
     ends = [end for part in parts for end in part.spans["sent"] or ()] or [0]
-    traffic = Traffic([part for part in parts if part.rows], max(min(ends), 0), max(*ends, 0))
+    traffic = Traffic([part for part in parts if part.rows], min(ends), max(ends))
     keys = [*Kind._fields, "sent", "length", "dropped"]
     for part, columns in in_order(lambda part: (part, part.read(keys)), traffic.parts):
         found, kind = group([columns[key] for key in Kind._fields])
@@ -92,13 +92,12 @@ def chart(traffic: Traffic) -> dict[str, Any]:
             if height.any()
         }
         layers[unit] = {"peak": int(peak), "paths": paths}
-    ranked = sorted(traffic.kinds.items(), key=lambda item: -item[1].bytes)[:_MOST_KINDS]
     span = traffic.stop - traffic.start
     return {
         "layers": layers,
         "bin": duration(span / BINS) if span else None,
         "ticks": [duration(traffic.start + span * share, span) for share in (0, 0.5, 1)],
-        "kinds": [(kind, tally) for kind, tally in traffic.kinds.items() if kind in dict(ranked)],
+        "kinds": list(traffic.kinds.items())[:_MOST_KINDS],
     }
 
 

@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Final
 
+from msgspec.structs import astuple
+
 from edgeemu.report.summary import counted, measured, number
 from edgeemu.trace.manifest import AttackEntry, Listener, Measure, figures
 
@@ -69,26 +71,39 @@ def _card(name: str, attack: AttackEntry) -> dict[str, Any]:
         "claim": attack.claim and f"{key} {_SIGNS.get(relation, relation)} {number(float(bound))}",
         "relation": relation,
         "headline": row(key, headline),
-        "gauge": gauge(headline, float(bound)) if relation in _SIGNS else None,
+        "gauge": gauge(headline, float(bound)) if relation else None,
         "others": [row(other, metric) for other, metric in attack.metrics.items() if other != key],
     }
 
 
+def rows(metrics: Mapping[str, Measure]) -> list[dict[str, Any]]:
+    """A stage's table. Its requests, delivered and failed share a line."""
+    lines = {key: row(key, metric) for key, metric in metrics.items()}
+    if {"requests", "delivered", "failed"} <= lines.keys():
+        delivered, failed = (lines.pop(key)["measured"] for key in ("delivered", "failed"))
+        ends = "all delivered" if failed == "0" else f"{delivered} delivered, {failed} failed"
+        lines["requests"]["interval"] = ends
+    return list(lines.values())
+
+
 def row(key: str, metric: Measure) -> dict[str, Any]:
     """A metric's line in a table."""
+    unit = ""
+    if key == "latency":  # the one metric with a unit that every stage shares: seconds
+        scaled = (each * 1e3 if isinstance(each, int | float) else each for each in astuple(metric))
+        metric, unit = Measure(*scaled), " ms"
     value, _, interval = measured(figures(metric)).partition(" ")
     low, high = interval.strip("[]").partition(", ")[::2]
     if not interval and None not in (metric.measured, metric.low, metric.high):
         low, high = (number(end, 3).replace("inf", "∞") for end in (metric.low, metric.high))
-    unit = " s" if key == "latency" else ""
     mark = metric.predicted if isinstance(metric.predicted, int | float) else None
     bound = "at least " if metric.measured is None and metric.low is not None else ""
     return {
         "key": key,
         "measured": None if metric.measured is None else value + unit,
-        "interval": f"{low} to {high}" if low else None,
+        "interval": f"{low} to {high}" if low != high else None,
         "predicted": None if metric.predicted is None else bound + number(metric.predicted) + unit,
-        "gauge": None if mark is None else gauge(metric, mark),
+        "gauge": None if mark is None or low == high else gauge(metric, mark),
     }
 
 

@@ -14,6 +14,7 @@ import msgspec
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from edgeemu.engine.links import NEVER
 from edgeemu.scenario.errors import InputError
 from edgeemu.trace.batch import Batch
 from edgeemu.trace.checks import NAMED, check_claims, check_column, check_lengths, check_schema
@@ -110,6 +111,8 @@ def _span(metadata: pq.FileMetaData, key: str) -> tuple[int, int] | None:
             ends += int(known.min), int(known.max)
         elif group.num_rows and (known is None or known.null_count != group.num_rows):
             raise ValueError(f"{key} has no statistics")
+    if not all(0 <= end < NEVER for end in ends):
+        raise ValueError(f"{key} has a value that no run writes")
     return (min(ends), max(ends)) if ends else None
 
 

@@ -1,0 +1,40 @@
+import math
+
+import matplotlib
+import pytest
+from matplotlib.colors import to_hex
+
+from edgeemu.audit.metrics import Picture, Series
+from edgeemu.report import plots
+
+THEORY = Series("_lru $", [1, 2], [3, 4])
+MEASURED = Series("_lru $", [1, 2], [3, math.inf], "points", [2, None], [4, None])
+PICTURE = Picture("$\\nosuch$ 日本", "$x^", "y", [THEORY, Series("lfu", [1, 2], [5, 6]), MEASURED])
+
+
+def test_series_with_one_label_share_a_colour_and_a_legend_entry():
+    (axes,) = plots.figure([PICTURE]).axes
+    theory, other, measured = (to_hex(line.get_color()) for line in axes.lines)
+    assert theory == measured != other
+    assert [text.get_text() for text in axes.get_legend().get_texts()] == ["_lru $", "lfu"]
+
+
+def test_bars_stand_side_by_side():
+    bars = [Series(label, [0, 10], [1, 2], "bars") for label in "ab"]
+    (axes,) = plots.figure([Picture("", "", "", bars)]).axes
+    spans = sorted((bar.get_x(), bar.get_x() + bar.get_width()) for bar in axes.patches)
+    assert spans == [(-4, 0), (0, 4), (6, 10), (10, 14)]
+
+
+def test_panels_wrap_after_three():
+    places = [axes.get_subplotspec().get_geometry() for axes in plots.figure([PICTURE] * 4).axes]
+    assert places == [(2, 3, n, n) for n in range(4)]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("suffix", "start"), [("png", b"\x89PNG"), ("pdf", b"%PDF")])
+def test_it_saves_any_text_and_leaves_no_state(tmp_path, suffix, start):
+    before = dict(matplotlib.rcParams.copy())
+    plots.save([PICTURE], tmp_path / f"plot.{suffix}", "$\\nosuch$")
+    assert (tmp_path / f"plot.{suffix}").read_bytes().startswith(start)
+    assert dict(matplotlib.rcParams.copy()) == before

@@ -1,0 +1,3 @@
+from tests.trace.runs import run
+
+__all__ = ["run"]
