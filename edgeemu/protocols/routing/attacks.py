@@ -53,10 +53,18 @@ class Difference(Attack[Settings]):
             self.aggregate[places] = totals
             if broadcast.cell == NOBODY:
                 self.unexplained = self.aggregate.copy()
-                self.tracks.clear()
+                self.tracks = defaultdict(Track, {n: self.reset(t) for n, t in self.tracks.items()})
             else:
                 self.turns[broadcast.cell] += 1
                 self.follow(self.tracks[broadcast.cell], change)
+
+    def reset(self, track: Track) -> Track:
+        """Keeps only which users the cell has been seen to serve: their entries may be its own."""
+        files = self.brief.files
+        users = np.unique(track.change.places // files)
+        places = (users[:, None] * files + np.arange(files)).ravel()
+        places = places[self.unexplained[places] > 0]
+        return Track(Entries(places, np.zeros(len(places))))
 
     def follow(self, track: Track, change: Entries) -> None:
         """From an empty start, a cell's changes add up to its upload exactly.
@@ -79,7 +87,7 @@ class Difference(Attack[Settings]):
     def read(self, track: Track) -> Exposed:
         """Laplace noise averages out over turns; otherwise the latest upload says it all."""
         scores, turns = track.latest, 1
-        if self.noise.mechanism == "laplace":
+        if self.noise.mechanism == "laplace" and track.turns:
             turns = track.turns
             scores = Entries(track.total.places, track.total.values / turns)
         users = np.unique(scores.places // self.brief.files)

@@ -17,7 +17,7 @@ SCENARIO = {
 }
 CURVES = (
     Curve("LPPM", "routing.cost", {"routing.noise": "lppm"}),
-    Curve("LRFU", "routing.cost", {"routing.method": "lrfu", "routing.decay": 1.0}),
+    Curve("LRFU, decay 1", "routing.cost", {"routing.method": "lrfu", "routing.decay": 1.0}),
     Curve("Gauss-Seidel, no noise", "routing.cost"),
     Curve("central optimum", "routing.optimum"),
 )

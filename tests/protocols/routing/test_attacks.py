@@ -37,6 +37,11 @@ def test_the_papers_start_hides_little(shared, sweeps):
     assert found["details"]["releases"] == sweeps + 1
 
 
+@pytest.mark.parametrize("noise", ["none", "lppm"])
+def test_prices_are_no_protection(noise):
+    assert attacked(method="priced", noise=noise)["auc"] > 0.9
+
+
 def test_without_noise_there_is_no_claim():
     found = attacked(noise="none")
     assert (found["precision"], found["recall"], found["verdict"]) == (1, 1, None)
