@@ -1,7 +1,8 @@
 """Figures 3 to 5 of Zhang et al.
 
 The paper does not say which 100 videos it took, so these use Zipf 0.8 and files of one size, with
-its cells and prices. Lines put the paper's radius around the true popularity.
+its cells and prices. Lines put the paper's radius around the true popularity or, under dBitFlip,
+around simulated estimates.
 """
 
 import math
@@ -14,7 +15,7 @@ import numpy as np
 from edgeemu.audit.figures import Curve, Figure, Panel
 from edgeemu.protocols.leasing.balls import Ball, Metric, paper_radius
 from edgeemu.protocols.leasing.benders import Market, best_lease
-from edgeemu.protocols.leasing.dbitflip import Mechanism
+from edgeemu.protocols.leasing.dbitflip import Mechanism, projected
 from edgeemu.scenario.catalog import zipf
 
 FILES, EXPONENT, USERS, BITS = 100, 0.8, 2_000_000, 4
@@ -44,18 +45,23 @@ METRICS: dict[Metric, str] = {
     "uniform": "Uniform",
 }
 SURVEY_SIZES = [1_000, 10_000, 100_000, REPORTERS]
-LINE = np.geomspace(1_000, REPORTERS, 13).round().tolist()
+LINE = [1_000, 3_000, 10_000, 30_000, 100_000, 250_000, REPORTERS]
+DRAWS = 10
 GUARANTEE = "guaranteed revenue"
 
 
 @cache
 def _theory(metric: Metric, epsilon: float, reporters: float, confidence: float) -> float:
-    mechanism, price = Mechanism(FILES, BITS, epsilon), np.array(PRICE)
-    radius = paper_radius(metric, confidence, mechanism, int(reporters), int(reporters))
+    mechanism, price, count = Mechanism(FILES, BITS, epsilon), np.array(PRICE), int(reporters)
+    radius = paper_radius(metric, confidence, mechanism, count, count)
     market = Market(np.ones(FILES), USERS, PROFIT_CACHED, PROFIT_ORIGIN, np.zeros(FILES))
-    ball = Ball(metric, zipf(FILES, EXPONENT), radius)
-    lease, plan = best_lease(market, ball, np.array(CAPACITY), price)
-    return plan.earnings - float(price @ lease)
+    centres = [zipf(FILES, EXPONENT)]
+    if mechanism.private:  # noise moves the centre far enough to change the mean guarantee
+        surveys = mechanism.simulate(centres[0], count, count, DRAWS, np.random.default_rng(0))
+        centres = list(map(projected, surveys))
+    balls = (Ball(metric, centre, radius) for centre in centres)
+    solved = (best_lease(market, ball, np.array(CAPACITY), price) for ball in balls)
+    return float(np.mean([plan.earnings - price @ lease for lease, plan in solved]))
 
 
 def _predicted(metric: str, result: Mapping[str, Any], x: float) -> float:

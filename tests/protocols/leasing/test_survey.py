@@ -8,6 +8,8 @@ import scipy
 import edgeemu
 from edgeemu.engine import USER
 from edgeemu.experiments.running import measure
+from edgeemu.protocols.leasing import survey_nodes
+from edgeemu.protocols.leasing.dbitflip import answers
 from edgeemu.protocols.leasing.messages import Call
 from edgeemu.protocols.leasing.reports import Form
 from edgeemu.scenario.catalog import zipf
@@ -168,3 +170,12 @@ def test_users_split_anywhere_report_the_same():
 def test_bad_input_names_its_cause(changes, message):
     with pytest.raises(InputError, match=message):
         measure(SMALL, changes)
+
+
+@pytest.mark.parametrize(("sent", "verdict"), [(1.0, "holds"), (2.0, "broken")])
+def test_the_audit_finds_the_real_epsilon(monkeypatch, sent, verdict):
+    monkeypatch.setattr(survey_nodes, "answers", lambda *given: answers(*given[:-1], sent))
+    changes = {"catalog.files": 4, "users.count": 200_000, "adversary.eve.attack": "epsilon"}
+    audit = measure(TABLE, changes)["attacks"]["eve"]
+    assert 0.8 * sent < audit["metrics"]["epsilon"]["low"] < sent
+    assert audit["verdict"] == verdict
