@@ -28,13 +28,14 @@ _ADDRESS = re.compile(rb"""[<:]c\s(?:[^<>]*\s)??r=["']([A-Za-z]{1,9})(\d{1,12})[
 _ROW_NUMBER = re.compile(rb"""row\s(?:[^<>]*\s)??r=["'](\d{1,12})""")
 _SHARED_USE = re.compile(rb"""t=["']s["'][^<>]*>\s*<(?:\w+:)?v>(\d{1,12})""")
 _SHARED_END = re.compile(rb"</(?:\w+:)?si>|<(?:\w+:)?si/>")
-# The zipfile module raises the last three for encryption and for fields that make no sense.
+# The last four come from encrypted archives, and from fields and cells that make no sense.
 _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
     EOFError,
     CalamineError,
     OSError,
+    OverflowError,
     RuntimeError,
     ValueError,
 )
@@ -54,8 +55,11 @@ def sheet_grids(data: bytes, path: Path) -> Iterator[Grid]:
                     yield _grid(rows, path, sheet.name)
     except InputError:
         raise
-    except _DAMAGE:
-        raise _no_workbook(path) from None
+    except BaseException as error:
+        # A Rust panic, as on a date out of range, is no Exception and has no class to import.
+        if isinstance(error, _DAMAGE) or type(error).__name__ == "PanicException":
+            raise _no_workbook(path) from None
+        raise
 
 
 def _no_workbook(path: Path) -> InputError:

@@ -77,6 +77,15 @@ def test_a_file_that_is_no_table_is_refused(read, content, message):
         read("catalog", content)
 
 
+@pytest.mark.parametrize(("value", "style"), [(-1e15, "yyyy-mm-dd"), (1e10, "[h]:mm:ss")])
+def test_a_cell_that_is_no_date_in_any_calendar_is_refused(read, value, style):
+    book = openpyxl.Workbook()
+    book.active.cell(1, 1, value).number_format = style
+    book.save(buffer := io.BytesIO())
+    with pytest.raises(InputError, match="damaged"):
+        read("trace", buffer.getvalue())
+
+
 def test_a_missing_file_gets_the_nearest_name(tmp_path):
     (tmp_path / "sites.csv").touch()
     with pytest.raises(InputError, match=r"Did you mean sites\.csv"):
