@@ -27,7 +27,10 @@ def _law(placement: str, routing: str) -> Callable[[float], float]:
 
 def _measured_hit(result: Mapping[str, Any], blocks: float) -> float | None:
     curve = result["stages"]["relay"]["details"]["hit_probability"]
-    return dict(zip(curve["blocks"], curve["measured"], strict=True)).get(blocks)
+    shares = dict(zip(curve["blocks"], curve["measured"], strict=True))
+    # Once every route decodes, more blocks change nothing.
+    past = blocks > curve["blocks"][-1] and curve["measured"][-1] == 1
+    return 1.0 if past else shares.get(blocks)
 
 
 def _uncoded_hit(cache: int) -> Curve:
@@ -42,9 +45,7 @@ def _coded_hit() -> Curve:
 
 
 def _hops(title: str, metric: str, curves: list[Curve]) -> Panel:
-    return Panel(
-        "cache size M", metric, "users.cache", CACHES, curves, range(5, 51), title, log_y=True
-    )
+    return Panel("cache size M", metric, "users.cache", CACHES, curves, range(5, 51), title)
 
 
 CAPACITY = Figure(
@@ -56,7 +57,7 @@ CAPACITY = Figure(
             "users n",
             "order of the throughput",
             None,
-            [10**power for power in range(2, 9)],
+            [10**power for power in range(2, 7)],
             [
                 Curve("coded, either routing", None, theory=_law("coded", "reactive")),
                 Curve("uncoded, reactive", None, theory=_law("uncoded", "reactive")),
@@ -70,14 +71,12 @@ CAPACITY = Figure(
             "users n",
             "files per second for each user",
             "users.count",
-            [100, 200, 400],
+            [70, 190, 510],  # each just fills a grid, of 4, 6 and 9 squarelets a side
             [
                 Curve(f"{p}, {r}", "relay.throughput", {"relay.placement": p, "relay.routing": r})
                 for p, r in SCHEMES
             ],
-            title="From the hops of single requests, for m = 100 and M = 25",
-            log_x=True,
-            log_y=True,
+            title="Single requests, for m = 100 and M = 25",
         ),
     ],
 )
@@ -140,7 +139,7 @@ HITS = Figure(
             None,
             [100, *range(200, 801, 50)],
             [_coded_hit(), *map(_uncoded_hit, (10, 25, 50))],
-            range(50, 851, 50),
+            sorted({*range(50, 851, 50), *range(99, 111)}),
         ),
         Panel(
             "cached blocks l",
