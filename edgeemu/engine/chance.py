@@ -10,6 +10,7 @@ import hashlib
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from edgeemu.engine.addresses import Floats, Ints
 
@@ -39,11 +40,11 @@ class Dice:
             x ^= x >> 31
         return (x >> 11) * 2.0**-53
 
-    def uniforms(self, *counters: int | Ints) -> Floats:
+    def uniforms(self, *counters: ArrayLike) -> Floats:
         """The same draws as `uniform`, for counters that broadcast together as arrays."""
         x = np.array([self.key], np.uint64)
         for counter in counters:
-            x = x + (np.atleast_1d(counter) + 1).astype(np.uint64) * _STEP
+            x = x + (np.array(counter, np.int64, ndmin=1, copy=None) + 1).astype(np.uint64) * _STEP
             x ^= x >> 30
             x *= _FIRST
             x ^= x >> 27
@@ -51,7 +52,7 @@ class Dice:
             x ^= x >> 31
         return (x >> 11).astype(np.float64) * 2.0**-53
 
-    def choices(self, weights: Floats, *counters: int | Ints) -> Ints:
+    def choices(self, weights: Floats, *counters: ArrayLike) -> Ints:
         """Indices into `weights`, each as likely as its weight."""
         return pick(np.cumsum(weights), self.uniforms(*counters))
 

@@ -83,7 +83,6 @@ class Host:
         self.heap: list[Event] = []
         self.outboxes: defaultdict[int, list[Event]] = defaultdict(list)
         self.record = Record()
-        self.facts = self.record.facts
         self.radio = Radio(self)
         self._layout, self._starts = layout, [block.start for block, _ in layout]
         self._seats: dict[range, _Seat] = {}
@@ -132,7 +131,7 @@ class Host:
     def peek(self) -> int:
         """The time of the next live event, or `NEVER`."""
         heap = self.heap
-        while heap and heap[0][4] == TIMER and heap[0][5].action is None:
+        while heap and heap[0][3] == TIMER and heap[0][4].action is None:
             heappop(heap)
         return heap[0][0] if heap else NEVER
 
@@ -150,7 +149,7 @@ class Host:
                 if not heap or heap[0][0] >= until:
                     return
                 event = heappop(heap)
-                now, order, address, _, code, payload, self.request = event
+                now, order, address, code, payload, self.request = event
                 if code > 0:
                     seat = found.get(address) or self._find(address)
                     self.now = now
@@ -172,7 +171,7 @@ class Host:
             raise self._blame(_describe(event), error, event[2]) from error
 
     def _dispatch(self, event: Event) -> None:
-        _, order, address, _, code, payload, _ = event
+        _, order, address, code, payload, _ = event
         if code == BROADCAST:
             return self._hear(order >> COUNTER_BITS, address, *payload)
         seat = self._found.get(address) or self._find(address)
@@ -221,7 +220,7 @@ class Host:
                 raise RunError("it loops at one instant: give its timer a positive delay")
         self._timers += 1
         due, order = self.now + int(delay), _TIMER_ORDER + self._timers
-        heappush(self.heap, (due, order, self.node.address, 0, TIMER, timer, self.request))
+        heappush(self.heap, (due, order, self.node.address, TIMER, timer, self.request))
         return timer
 
     def feed(
@@ -231,7 +230,7 @@ class Host:
         for time, member, request, value in events:
             self._timers += 1
             entry = self.node, events, action, value
-            heappush(self.heap, (time, _FEED_ORDER + self._timers, member, 0, FEED, entry, request))
+            heappush(self.heap, (time, _FEED_ORDER + self._timers, member, FEED, entry, request))
             return
 
     def post(self, home: int, event: Event) -> None:
@@ -271,7 +270,7 @@ class Host:
 
 
 def _describe(event: Event) -> str:
-    _, order, _, _, code, payload, _ = event
+    _, order, _, code, payload, _ = event
     if code in (TIMER, FEED):
         return "in a timer" if code == TIMER else "on a new request"
     kind = TYPE_NAMES.get((code if code > 0 else payload[0]) >> LINK_BITS, "a message")

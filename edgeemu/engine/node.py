@@ -10,6 +10,7 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, Final, TypeVar
 
 import numpy as np
+from msgspec.structs import astuple
 
 from edgeemu.engine.addresses import Ints, name, role
 from edgeemu.engine.chance import Dice, derive
@@ -211,7 +212,8 @@ class Node:
     def log(self, fact: Fact) -> None:
         """Records ground truth, with the time, the node and the request that caused it."""
         host = self._host
-        host.facts[type(fact)].append((host.step, host.now, self.address, host.request, fact))
+        log = host.record.facts[type(fact)]
+        log.rows += log.pack(host.step, host.now, self.address, host.request, *astuple(fact))
 
     def log_each(self, members: Ints, kind: type[Fact], **columns: Any) -> None:
         """Records one fact for each of `members`, from an array for each field."""

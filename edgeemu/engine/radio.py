@@ -10,13 +10,13 @@ from edgeemu.engine.addresses import ALL_CELLS, BS, Ints, name
 from edgeemu.engine.errors import RunError
 from edgeemu.engine.links import LINK_CLASSES, LinkClass, link_class
 from edgeemu.engine.messages import CODECS, Message
-from edgeemu.engine.record import COUNTER_BITS, Event
+from edgeemu.engine.record import COUNTER_BITS, HEADER, Event
 
 if TYPE_CHECKING:
     from edgeemu.engine.host import Host
 
 MAX_FRAME: Final = 256 << 20
-LARGE_FRAME: Final = 512  # bytes that weigh as much as one more frame in a host's buffer
+_pack_header = HEADER.pack
 TIMER, BROADCAST, BURST, FEED = 0, -1, -2, -3  # codes of the events that are not one frame
 
 LinkRule = Callable[[str, int, int], bool]
@@ -56,7 +56,7 @@ class Radio:
 
     def __init__(self, host: "Host") -> None:
         self._host, self._network = host, host.network
-        self._heap, self._record, self._frames = host.heap, host.record, host.record.frames
+        self._heap, self._record = host.heap, host.record
         self._counts: dict[range, Ints] = {}
         self._links: tuple[dict[int, _Link], ...] = ({}, {})
         self._bursts: list[
@@ -80,23 +80,26 @@ class Radio:
         now, size, clean = host.now, len(payload), link.clean
         if not clean and self._network.down(sender, now):
             return
-        if size > LARGE_FRAME:
-            self._weigh(size)
+        if size > MAX_FRAME:
+            raise RunError(
+                f"a frame of {size:,} bytes is past the limit of {MAX_FRAME:,}: split it"
+            )
         free = link.free
         link.free = free = (free if free > now else now) + int(size * link.pace)
         counts, slot = link.counts, link.slot
         count = counts[slot]
         counts[slot] = count + 1
         order, due, code = link.order + count, free + link.latency, codec.code + link.code
+        record, request = self._record, host.request
         if not clean:
             due += self._network.jitter(link.spec, order)
-            if receiver >= ALL_CELLS:
-                return self._spread((due, order, receiver, now, code, payload, host.request), link)
-            if self._network.lost(link.spec, order, sender, receiver, now, due):
-                self._frames.append((due, order, receiver, now, code + 1, payload, host.request))
-                return
-        frame = (due, order, receiver, now, code, payload, host.request)
-        self._frames.append(frame)
+            if receiver < ALL_CELLS:
+                code += self._network.lost(link.spec, order, sender, receiver, now, due)
+        record.headers += _pack_header(due, order, receiver, code, request, now, size)
+        record.payloads += payload
+        frame = (due, order, receiver, code, payload, request)
+        if not clean and (code & 1 or receiver >= ALL_CELLS):
+            return None if code & 1 else self._spread(frame, link)
         if link.box is None:
             heappush(self._heap, frame)
         else:
@@ -154,7 +157,7 @@ class Radio:
             rows = np.flatnonzero(due == time)
             part = payloads if len(rows) == len(due) else [payloads[row] for row in rows]
             burst = code, members[rows].tobytes(), part
-            event = time, int(order[rows[0]]), receiver, now, BURST, burst, host.request
+            event = time, int(order[rows[0]]), receiver, BURST, burst, host.request
             host.post(host.home(receiver), event)
 
     def backlog(self, receiver: int, message: Message) -> int:
@@ -163,21 +166,13 @@ class Radio:
         return max(0, link.free - self._host.now)
 
     def _spread(self, frame: Event, link: _Link) -> None:
-        due, order, group, sent, code, payload, request = frame
-        missed = self._network.missed(link.spec, order, BS, group, sent, due)
-        self._frames.append(frame)
+        due, order, group, code, payload, request = frame
+        missed = self._network.missed(link.spec, order, BS, group, self._host.now, due)
         if len(missed):
             self._record.missed[order] = missed
-        event = due, order, group, sent, BROADCAST, (code, payload, missed.tobytes()), request
+        event = due, order, group, BROADCAST, (code, payload, missed.tobytes()), request
         for home in self._host.homes(self._network.groups[group]):
             self._host.post(home, event)
-
-    def _weigh(self, size: int) -> None:
-        if size > MAX_FRAME:
-            raise RunError(
-                f"a frame of {size:,} bytes is past the limit of {MAX_FRAME:,}: split it"
-            )
-        self._record.room += size // LARGE_FRAME
 
     def _counters(self) -> Ints:
         # Untouched pages of zeros take no memory, so users who never speak cost nothing.

@@ -1,12 +1,12 @@
 """What a host has seen since it last reported: frames, facts and published parameters.
 
-The hot path only appends tuples. They become columns here, once for many thousands.
+The hot path packs each row onto the end of a buffer, so that no object outlives its event. Rows
+become columns once for many thousands.
 """
 
-from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+import struct
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from operator import attrgetter, itemgetter
 from typing import Any, Final
 
 import msgspec
@@ -19,12 +19,15 @@ from edgeemu.engine.messages import TYPE_NAMES, Fact
 
 COUNTER_BITS: Final = 33  # an event's order is its sender, then the sender's counter
 
-Event = tuple[int, int, int, int, int, Any, int]
-"""Time due, order, receiver, time sent, code, payload and request. A frame is its own trace row."""
+Event = tuple[int, int, int, int, Any, int]
+"""Time due, order, receiver, code, payload and request."""
 Columns = dict[str, NDArray[Any]]
 
-_FRAME_SLOTS: Final = {"received": 0, "order": 1, "receiver": 2, "sent": 3, "code": 4, "request": 6}
-_FACT_SLOTS: Final = {"step": 0, "time": 1, "node": 2, "request": 3}
+HEADER: Final = struct.Struct("=7q")
+_HEADER_FIELDS: Final = ("received", "order", "receiver", "code", "request", "sent", "length")
+_BYTES_LIKE_A_FRAME: Final = 512
+_FACT_SLOTS: Final = ("step", "time", "node", "request")
+_PACKED: Final[dict[type, str]] = {np.int64: "q", np.float64: "d", np.bool_: "?", object: "q"}
 _DTYPES: Final = {int: np.int64, float: np.float64, bool: np.bool_, bytes: object}
 
 
@@ -33,7 +36,7 @@ class Chunk:
     """One host's records, in no particular order."""
 
     frames: Columns
-    payloads: bytes
+    payloads: bytearray
     missed: dict[int, Ints]  # by the order of a broadcast
     types: dict[int, str]
     facts: dict[str, Columns]
@@ -59,77 +62,91 @@ def fact_dtypes(kind: type[Fact]) -> dict[str, Any]:
     return dict.fromkeys(_FACT_SLOTS, np.int64) | {f.name: _DTYPES[f.type] for f in fields}
 
 
-def _column(values: Iterable[Any], count: int, dtype: Any = np.int64) -> NDArray[Any]:
-    return np.fromiter(values, dtype, count)
+class _Log:
+    """One type of fact, as packed rows. A field of bytes is a place in a list of them."""
+
+    __slots__ = ("blobs", "blocks", "dtypes", "pack", "rows")
+
+    def __init__(self, kind: type[Fact]) -> None:
+        self.dtypes, self.rows = fact_dtypes(kind), bytearray()
+        self.blobs: list[bytes] = []
+        self.blocks: list[Columns] = []
+        codes = "".join(_PACKED[dtype] for dtype in self.dtypes.values())
+        self.pack: Callable[..., bytes] = struct.Struct(f"={codes}").pack
+        if object in self.dtypes.values():
+            plain = self.pack
+            self.pack = lambda *values: plain(*map(self._place, values))
+
+    def _place(self, value: object) -> object:
+        if not isinstance(value, bytes):
+            return value
+        self.blobs.append(value)
+        return len(self.blobs) - 1
+
+    def columns(self) -> Columns:
+        packed = np.frombuffer(self.rows, [(k, _PACKED[dtype]) for k, dtype in self.dtypes.items()])
+        blobs = np.fromiter(self.blobs, object, len(self.blobs))
+        rows = {
+            key: blobs[packed[key]] if dtype is object else packed[key].astype(dtype)
+            for key, dtype in self.dtypes.items()
+        }
+        return concatenate([rows, *self.blocks])
+
+
+class _Logs(dict[type[Fact], _Log]):
+    def __missing__(self, kind: type[Fact]) -> _Log:
+        self[kind] = _Log(kind)
+        return self[kind]
 
 
 class Record:
     """The buffers of one host."""
 
     def __init__(self) -> None:
-        self.frames: list[Event] = []
-        self.facts: defaultdict[type[Fact], list[tuple[int, int, int, int, Fact]]]
-        self.facts = defaultdict(list)
+        self._clear(0)
+
+    def _clear(self, step: int) -> None:
+        self.headers, self.payloads = bytearray(), bytearray()
+        self.facts = _Logs()
         self.missed: dict[int, Ints] = {}
         self.published: dict[str, Any] = {}
-        self.room = 0  # how much lies in the blocks below, or in large payloads, counted in frames
-        self._steps = [(0, 0)]  # each step, and how many frames came before it
-        self._frame_blocks: list[tuple[Columns, bytes]] = []
-        self._fact_blocks: defaultdict[type[Fact], list[Columns]] = defaultdict(list)
+        self._steps = [(step, 0)]  # each step, and how many frames came before it
 
     def __len__(self) -> int:
-        return len(self.frames) + self.room
+        """How much it holds, in frames. Large payloads count as several."""
+        return len(self.headers) // HEADER.size + len(self.payloads) // _BYTES_LIKE_A_FRAME
 
     def mark(self, step: int) -> None:
         """Notes that the frames from here on belong to `step`."""
-        self._steps.append((step, len(self.frames)))
+        self._steps.append((step, len(self.headers) // HEADER.size))
 
     def add_frames(self, payloads: bytes, **columns: int | Ints) -> None:
         """Adds frames that are columns already."""
-        arrays = np.broadcast_arrays(self._steps[-1][0], *columns.values())
-        self._frame_blocks.append((dict(zip(["step", *columns], arrays, strict=True)), payloads))
-        self.room += len(arrays[0])
+        arrays = np.broadcast_arrays(*(columns[key] for key in _HEADER_FIELDS))
+        self.headers += np.stack(arrays, axis=1, dtype=np.int64).data
+        self.payloads += payloads
 
     def add_facts(
         self, kind: type[Fact], step: int, now: int, nodes: Ints, fields: Mapping[str, Any]
     ) -> None:
         """Adds facts that are columns already."""
-        given = {"step": step, "time": now, "node": nodes, "request": -1, **fields}
+        given, log = (
+            {"step": step, "time": now, "node": nodes, "request": -1, **fields},
+            self.facts[kind],
+        )
         block = {
             key: np.broadcast_to(np.asarray(given[key], dtype), len(nodes)).copy()
-            for key, dtype in fact_dtypes(kind).items()
+            for key, dtype in log.dtypes.items()
         }
-        self._fact_blocks[kind].append(block)
+        log.blocks.append(block)
 
     def drain(self) -> Chunk:
         """Hands everything over, and starts afresh."""
-        rows, count = self.frames, len(self.frames)
-        payloads = list(map(itemgetter(5), rows))
-        frames = {k: _column(map(itemgetter(at), rows), count) for k, at in _FRAME_SLOTS.items()}
-        frames["length"] = _column(map(len, payloads), count)
+        rows = np.frombuffer(self.headers, np.int64).reshape(-1, len(_HEADER_FIELDS))
+        frames = dict(zip(_HEADER_FIELDS, rows.T.copy(), strict=True))
         steps, starts = zip(*self._steps, strict=True)
-        frames["step"] = np.repeat(steps, np.diff([*starts, count]))
-        for kind, logged in self.facts.items():
-            facts, block = list(map(itemgetter(4), logged)), {}
-            for key, dtype in fact_dtypes(kind).items():
-                if key in _FACT_SLOTS:
-                    values = map(itemgetter(_FACT_SLOTS[key]), logged)
-                else:
-                    values = map(attrgetter(key), facts)
-                block[key] = _column(values, len(logged), dtype)
-            self._fact_blocks[kind].append(block)
-        chunk = Chunk(
-            concatenate([frames, *(block for block, _ in self._frame_blocks)]),
-            b"".join([*payloads, *(data for _, data in self._frame_blocks)]),
-            self.missed,
-            dict(TYPE_NAMES),
-            {kind.__name__: concatenate(blocks) for kind, blocks in self._fact_blocks.items()},
-            self.published,
-        )
-        # The hot path holds these two, so they are emptied in place.
-        self.frames.clear()
-        self.facts.clear()
-        self.missed, self.published, self.room = {}, {}, 0
-        self._steps, self._frame_blocks = [(steps[-1], 0)], []
-        self._fact_blocks.clear()
+        frames["step"] = np.repeat(steps, np.diff([*starts, len(rows)]))
+        facts = {kind.__name__: log.columns() for kind, log in self.facts.items()}
+        chunk = Chunk(frames, self.payloads, self.missed, dict(TYPE_NAMES), facts, self.published)
+        self._clear(steps[-1])
         return chunk
