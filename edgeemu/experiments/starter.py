@@ -14,6 +14,7 @@ import scipy
 from edgeemu.experiments.commented import commented
 from edgeemu.experiments.preparing import prepare_job
 from edgeemu.experiments.registry import Registry
+from edgeemu.runtime.inline import run_inline
 from edgeemu.runtime.job import Job
 from edgeemu.scenario.bundled import topologies
 from edgeemu.scenario.errors import InputError, nearest
@@ -29,6 +30,7 @@ from edgeemu.scenario.tables.unnamed import UnclearColumns
 
 DEFAULT_TOPOLOGY = "replacement"
 COVERED_SHARE = 0.95
+MOST_TRIAL_FRAMES = 1_000_000
 _KINDS: dict[str, tuple[Any, Sequence[Column]]] = {
     "catalog": (CatalogSettings, CATALOG_COLUMNS),
     "cells": (CellSettings, SITE_COLUMNS),
@@ -119,6 +121,7 @@ class _Draft:
         self.remarks: dict[str, str] = {}
         self.warnings: list[str] = []
         self._tables: dict[str, pa.Table] = {}
+        self._per_cell = list(self._lists(original.topology.cells, *original.stages))
 
     def set(self, changes: Mapping[str, Any]) -> None:
         self.source = self.source.changed(changes)
@@ -127,15 +130,34 @@ class _Draft:
         """Checks it as a run would. A stage's setting that the data rules out is given up."""
         while True:
             try:
-                return prepare_job(self.source, registry)
+                job, inputs = prepare_job(self.source, registry)
+                if self.paths and len(job.stages) > 1:
+                    self._try_out(job, inputs)
+                return job, inputs
             except InputError as error:
-                key, _, why = str(error).removeprefix(f"{self.source.label}: ").partition(": ")
-                stage, _, field = key.partition(".")
-                inherited = stage in self._original.stages and not {key, stage} & set(changes)
-                if not (self.paths and inherited and field in self.source.tables.get(stage, {})):
+                why = str(error).removeprefix(f"{self.source.label}: ")
+                # Where it blames no such setting, those tuned cell by cell are the next suspects.
+                suspects = [why.partition(": ")[0], *self._per_cell] if self.paths else []
+                key = next((each for each in suspects if self._inherited(each, changes)), None)
+                if key is None:
                     raise InputError(f"{error} Nothing was written; --set changes a key.") from None
                 self.set({key: None})
-                self.warnings.append(f"{key} is left at its default, since with this data: {why}")
+                self.warnings.append(f"{key} is left at its default, after this error: {why}")
+
+    def _try_out(self, job: Job, inputs: Inputs) -> None:
+        """A stage that plans on an earlier one's results finds its faults only as it runs."""
+        if job.forecast().frames <= MOST_TRIAL_FRAMES:
+            run_inline(replace(job, cases=()), None)
+        else:
+            inputs.warnings.append(
+                "It is too large to try out here, so a later stage may yet refuse a setting."
+            )
+
+    def _inherited(self, key: str, changes: Mapping[str, Any]) -> bool:
+        """Whether `key` is a stage's setting that comes from the topology."""
+        stage, _, field = key.partition(".")
+        stated = stage in self._original.stages and field in self.source.tables.get(stage, {})
+        return stated and not {key, stage} & set(changes)
 
     def _drop(self, table: str, *keys: str) -> None:
         self.set({f"{table}.{key}": None for key in keys})
@@ -225,7 +247,14 @@ class _Draft:
 
     def _level(self, count: int, *names: str) -> None:
         """Gives a setting that had a value for each of `count` cells or users their median."""
-        for name in names:
-            for key, value in self.source.tables.get(name, {}).items():
-                if isinstance(value, list) and len(value) == count:
-                    self.set({f"{name}.{key}": sorted(value)[count // 2]})
+        self.set(
+            {key: sorted(each)[count // 2] for key, each in self._lists(count, *names).items()}
+        )
+
+    def _lists(self, count: int, *names: str) -> dict[str, list[Any]]:
+        return {
+            f"{name}.{key}": value
+            for name in names
+            for key, value in self.source.tables.get(name, {}).items()
+            if isinstance(value, list) and len(value) == count
+        }

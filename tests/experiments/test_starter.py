@@ -81,6 +81,29 @@ def test_a_setting_that_the_data_rules_out_is_given_up_unless_the_user_chose_it(
         write_scenario(tmp_path / "b.toml", "leasing", files, {"survey.reporters": 3})
 
 
+def test_a_fault_that_shows_only_in_a_later_stage_is_found_before_writing(own, tmp_path):
+    changes = {"stages": ["survey", "probabilistic"], "survey.bits": 2, "workload.requests": 50}
+    (catalog := tmp_path / "flat").write_text("id,count\n" + "".join(f"f{n},1\n" for n in range(4)))
+    files = {"catalog": catalog, "users": own["users"]}
+    (warning,) = write_scenario(
+        out := tmp_path / "s.toml", "probabilistic", files, changes
+    ).warnings
+    assert "probabilistic.privacy is left at its default" in warning
+    assert measure(out)["stages"]["probabilistic"]["metrics"]["delivered"]["measured"] == 50
+
+
+@pytest.mark.full
+def test_the_whole_network_runs_on_real_files(shared, tmp_path):
+    names = {
+        "cells": "melbourne-sites.csv",
+        "users": "melbourne-users.csv",
+        "catalog": "youtube-2008.txt",
+    }
+    files = {table: shared / "data" / name for table, name in names.items()}
+    write_scenario(out := tmp_path / "s.toml", "city", files, {})
+    assert measure(out)["stages"]["coded"]["metrics"]["failed"]["measured"] == 0
+
+
 def test_a_folder_becomes_the_catalog(own, tmp_path):
     write_scenario(out := tmp_path / "s.toml", None, {"catalog": own["cells"].parent}, {})
     assert loaded(out)[0].catalog.real == [FILES[name].encode() for name in sorted(FILES)]
