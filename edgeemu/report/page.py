@@ -137,6 +137,7 @@ def _pictures(run: RunFolder) -> dict[str, list[tuple[str, str]]]:
         return {
             stage: [_image(_picture(raw)) for raw in listed[:_MOST_PICTURES]]
             for stage, listed in run.json("pictures.json").items()
+            if stage in run.manifest.stages
         }
 
 
@@ -146,12 +147,11 @@ def _picture(raw: Any) -> Picture:
     def words(text: str) -> str:
         return printable(text[:_LONGEST_LABEL])
 
-    numbers = {"x", "y", "low", "high"}
-    series = [
-        each | {key: [float("nan" if v is None else v) for v in each[key]] for key in given}
-        for each in raw["series"]
-        for given in [[key for key in numbers if each[key] is not None]]
-    ]
+    def numbers(values: list[Any] | None) -> list[float] | None:
+        return values and [float("nan" if each is None else each) for each in values]
+
+    keys = "x", "y", "low", "high"
+    series = [each | {key: numbers(each[key]) for key in keys} for each in raw["series"]]
     picture = msgspec.convert(raw | {"series": series}, Picture)
     return replace(
         picture,

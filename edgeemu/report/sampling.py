@@ -120,7 +120,7 @@ class _Picker:
                 return self._show(number, rows, _EACH_KIND)
 
     def _seen(self, number: int, listener: Listener) -> Ints:
-        return watch(self._parts[number], listener, (), self._glance(number))[0]
+        return np.sort(watch(self._parts[number], listener, (), self._glance(number))[0])
 
     def _requests(self, number: int) -> Ints:
         return np.asarray(self._glance(number)["request"].fill_null(-1).to_numpy())

@@ -64,8 +64,12 @@ def _card(name: str, attack: AttackEntry) -> dict[str, Any]:
     if attack.claim:
         key, relation, bound = attack.claim.rsplit(" ", 2)
     headline = attack.metrics[key] if key else Measure(None, None, None, None)
+    short = False
+    if attack.verdict == "holds" and relation in _SIGNS and headline.measured is not None:
+        short = (float(headline.measured) - float(bound)) * (1 if relation == ">=" else -1) < 0
     return {
         "name": name,
+        "short": short,
         "entry": attack,
         "saw": saw(attack, attack.frames),
         "claim": attack.claim and f"{key} {_SIGNS.get(relation, relation)} {number(float(bound))}",

@@ -15,7 +15,7 @@ from edgeemu.trace.columns import TRACE_SCHEMA
 
 NAMED: Final = ("stage", "phase", "link", "type", "sender", "receiver")
 """The columns of the trace that repeat a few names, and are read as dictionaries."""
-_NODE: Final = r"^(provider|bs|cells|users|(cell|user|rogue)-(0|[1-5]?[0-9]{1,7}))$"
+_NODE: Final = r"^(provider|bs|cells|users|(cell|user|rogue)-(0|[1-9]\d{0,6}|[1-5]\d{7}))$"
 _SQUEEZE: Final = 64  # Snappy, which the writer uses, shrinks nothing more than 22 times
 _ROWS_PER_BYTE: Final = 2000  # a constant column of integers comes to about half of this
 _MOST_ROWS: Final = 1 << 26

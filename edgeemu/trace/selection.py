@@ -28,7 +28,8 @@ _VIEWED: Final = {
     "headers": (*_SIZES, *_HEADERS, "length"),
     "payloads": (*_SIZES, *_HEADERS, "length", "payload"),
 }
-_TAPPED: Final = ("sent", "phase", "epoch", "length", *_HEADERS)
+_TAPPED: Final = ("phase", "link", "sender", "receiver")
+"""The columns that settle whether an adversary sees a frame."""
 _READERS: Final = 2
 
 
@@ -135,8 +136,10 @@ def watch(
     """The rows of a part that an adversary sees, and the columns `keys` of its view.
 
     The view comes from the `Viewer` that feeds attacks. `known` has columns that were read already.
+    With no `keys`, the rows are in no particular order.
     """
-    needed = [*_TAPPED, *({"payload"} & set(keys))]
+    shown = ["sent", "epoch", "length", "type", *({"payload"} & set(keys))] if keys else []
+    needed = [*_TAPPED, *shown]
     frames = _frames({**known, **part.read([key for key in needed if key not in known])})
     view, rows = Viewer(listener.access, listener.own).cut(frames)
     return rows, {key: _column(view, key, part.stage, frames.types) for key in keys}
@@ -148,25 +151,28 @@ def viewed(listener: Listener) -> Sequence[str]:
 
 
 def _frames(columns: Mapping[str, pa.Array]) -> Frames:
-    """Frames for a `Viewer`. What no view shows is left blank, which spares reading it."""
+    """Frames for a `Viewer`. Columns that were not read are left blank."""
 
     def numbered(key: str, number: Callable[[str], int]) -> Ints:
         numbers = np.array([number(each) for each in columns[key].dictionary.to_pylist()], np.int64)
         return np.asarray(numbers.take(columns[key].indices.to_numpy()))
 
-    count = len(columns["sent"])
+    count = len(columns["phase"])
     blank: Any = np.broadcast_to(0, count)
+    types = columns["type"].dictionary.to_pylist() if "type" in columns else []
     return Frames(
-        **{key: columns[key].to_numpy() for key in ("sent", "epoch", "length")},
+        **{
+            k: columns[k].to_numpy() if k in columns else blank for k in ("sent", "epoch", "length")
+        },
         **dict.fromkeys(("received", "dropped", "id", "request"), blank),
         phase=numbered("phase", PHASES.index),
         link=numbered("link", LINK_CLASSES.index),
-        type=numbered("type", type_code),
+        type=numbered("type", type_code) if types else blank,
         sender=node_addresses(columns["sender"]),
         receiver=node_addresses(columns["receiver"]),
         payload=columns.get("payload", pa.nulls(count)),
         missed={},
-        types={type_code(each): each for each in columns["type"].dictionary.to_pylist()},
+        types={type_code(each): each for each in types},
     )
 
 

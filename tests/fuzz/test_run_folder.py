@@ -67,7 +67,7 @@ def alter_tree(tree, dice):
 def alter_table(table, dice):
     """Changes one column of a table, or its rows, so that the Parquet itself stays valid."""
     key, choice = dice.choice(table.column_names), dice.random()
-    if choice < 0.1:
+    if choice < 0.1 or not len(table):
         return table.drop_columns(key)
     if choice < 0.2:
         return table.take(dice.sample(range(len(table)), dice.choice([1, len(table)])))
@@ -88,7 +88,7 @@ def alter_table(table, dice):
 def alter_contents(path, dice):
     if path.suffix == ".parquet":
         table = alter_table(pq.read_table(path), dice)
-        named = [key for key in NAMED if key in table.column_names]
+        named = [f.name for f in table.schema if f.name in NAMED and f.type == pa.string()]
         encoded = {key: table[key].dictionary_encode() for key in named}
         return write_table(
             path, pa.table({k: encoded.get(k, table[k]) for k in table.column_names})

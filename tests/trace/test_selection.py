@@ -130,6 +130,7 @@ def test_a_view_is_exactly_what_the_attack_was_fed(run, adversary, more):
         for row in view.to_pylist()
     ]
     assert shown == run.result["attacks"][adversary]["details"]["fed"] != []
+    assert select(run, adversary=adversary).count() == len(shown)
     assert set(view.column_names) == {
         "sent",
         "stage",
@@ -202,3 +203,10 @@ def test_an_unfinished_run_opens(run, everything, tmp_path, status):
 def test_a_bad_filter_says_how_to_mend_it(run, filters, words):
     with pytest.raises(InputError, match=words):
         run.trace(**filters)
+
+
+def test_a_run_can_be_attacked_again_from_python(run):
+    assert run.attack(plugins=[runs.PLUGIN]) == run.result["attacks"]
+    keys = {"taps": ["access"], "sees": "headers", "set": {"stage": "probabilistic"}}
+    fresh = run.attack("recorder", **keys, plugins=[runs.PLUGIN])["recorder"]
+    assert fresh["frames"] == len(run.trace(link="access"))
