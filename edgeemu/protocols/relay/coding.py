@@ -29,7 +29,7 @@ def is_plain(vector: int) -> bool:
 
 def blocks_to_decode_all(caches: Iterable[Sequence[int]], files: int) -> int | None:
     """How many blocks, taken cache by cache, decode every file. None if all are too few."""
-    span = gf2.Span()
+    span = gf2.Span(files)
     for count, vector in enumerate((each for cache in caches for each in cache), 1):
         if span.add(vector) is None and span.rank == files:
             return count
@@ -41,7 +41,7 @@ class Keyring:
 
     def __init__(self, vectors: Sequence[int], files: int) -> None:
         self._vectors, self._files = vectors, files
-        self._span = gf2.Span()
+        self._span = gf2.Span(files)
         # Sums of independent blocks differ from each other, and from zero.
         self._independent = [
             1 << slot
@@ -79,8 +79,8 @@ class Solver:
     parent, and the first sends to the requester. A path is the tree with no branches.
     """
 
-    def __init__(self) -> None:
-        self._span = gf2.Span()
+    def __init__(self, files: int) -> None:
+        self._span = gf2.Span(files)
         self._caches: list[Sequence[int]] = []
         self._parents: list[int] = []
         # A solution is one integer with a bit for each of these blocks, in the route's order.
@@ -95,7 +95,7 @@ class Solver:
         return self._span.rank
 
     def extend(self, vectors: Sequence[int], parent: int) -> None:
-        """Add a relay that sends to the relay numbered `parent`, or to the requester for -1."""
+        """Adds a relay that sends to the relay numbered `parent`, or to the requester for -1."""
         for slot, vector in enumerate(vectors, self._blocks):
             zero_sum = self._span.add(vector, 1 << slot)
             if zero_sum is not None and len(self._zero_sums) < _ALTERNATIVES:

@@ -49,12 +49,14 @@ class Span:
     A vector that adds nothing is never used, so a solution ends at the earliest vector it can.
     """
 
-    __slots__ = ("_pivots", "_rows", "_tags")
+    __slots__ = ("_pivots", "_rows", "_used", "_width")
 
-    def __init__(self, tagged: Iterable[tuple[int, int]] = ()) -> None:
-        # Rows are keyed by the position of their top bit, and `_pivots` has those bits set.
+    def __init__(self, width: int, tagged: Iterable[tuple[int, int]] = ()) -> None:
+        """Vectors have `width` bits."""
+        self._width, self._used = width, (1 << width) - 1
+        # A row is a vector with its tag above it, so one `^` adds both. Rows are keyed by the
+        # position of the vector's top bit, and `_pivots` has those bits set.
         self._rows: dict[int, int] = {}
-        self._tags: dict[int, int] = {}
         self._pivots = 0
         for vector, tag in tagged:
             self.add(vector, tag)
@@ -68,19 +70,18 @@ class Span:
 
         Both are linear in `vector`: two vectors leave the same rest just if their sum is inside.
         """
-        rows, tags, pivots, tag = self._rows, self._tags, self._pivots, 0
+        rows, pivots = self._rows, self._pivots
         while pivot := (vector & pivots).bit_length():
             vector ^= rows[pivot]
-            tag ^= tags[pivot]
-        return vector, tag
+        return vector & self._used, vector >> self._width
 
     def add(self, vector: int, tag: int = 0) -> int | None:
-        """Add a vector. If it was inside already, return the tag of a sum that gives zero."""
+        """Adds a vector. If it was inside already, returns the tag of a sum that gives zero."""
         rest, inside = self.reduce(vector)
         if not rest:
             return tag ^ inside
         pivot = rest.bit_length()
-        self._rows[pivot], self._tags[pivot] = rest, tag ^ inside
+        self._rows[pivot] = rest | (tag ^ inside) << self._width
         self._pivots |= 1 << (pivot - 1)
         return None
 

@@ -19,7 +19,7 @@ class KeySpace:
     def __init__(self, prefixes: Sequence[bytes]) -> None:
         self._prefixes = [gf2.pack(prefix) for prefix in prefixes]
         self._head = (1 << 8 * len(prefixes[0])) - 1
-        self._keys = gf2.Span()
+        self._keys = gf2.Span(8 * len(prefixes[0]))
         self._by_rest: dict[int, int] | None = None
 
     def learn(self, block: bytes, plaintext: bytes) -> None:
@@ -45,15 +45,15 @@ class Equations:
     def __init__(self, prefixes: Sequence[bytes], size: int) -> None:
         self._prefixes = [gf2.pack(prefix) for prefix in prefixes]
         self._head, self._size = len(prefixes[0]), size
-        self._possible = gf2.Span((prefix, 0) for prefix in self._prefixes)
-        self._heard = gf2.Span()
+        self._possible = gf2.Span(8 * self._head, ((prefix, 0) for prefix in self._prefixes))
+        self._heard = gf2.Span(8 * self._head)
 
     @property
     def complete(self) -> bool:
         return self._heard.rank == self._possible.rank
 
     def hear(self, block: bytes) -> None:
-        """Keep a block, unless it is no sum of the files, as a padded one is not."""
+        """Keeps a block, unless it is no sum of the files, as a padded one is not."""
         head = gf2.pack(block[: self._head])
         if self._possible.solve(head) is not None:
             self._heard.add(head, gf2.pack(block))
@@ -64,7 +64,7 @@ class Equations:
 
 def pool(cached: Iterable[tuple[int, int]], files: int, size: int) -> dict[int, bytes]:
     """The files that these (coding vector, block) pairs decode between them."""
-    return _solved(gf2.Span(cached), (1 << file for file in range(files)), size)
+    return _solved(gf2.Span(files, cached), (1 << file for file in range(files)), size)
 
 
 def _solved(span: gf2.Span, targets: Iterable[int], size: int) -> dict[int, bytes]:

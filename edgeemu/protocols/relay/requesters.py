@@ -88,7 +88,7 @@ class Requesters(Relays):
     @property
     def routes(self) -> Routes:
         if self.address not in self._routes:
-            self._routes[self.address] = Routes(self.grid, self.address - USER)
+            self._routes[self.address] = Routes(self.grid, self.address - USER, self.config.files)
         return self._routes[self.address]
 
     def survey(self, attempt: int = 0) -> None:

@@ -15,16 +15,16 @@ class Explored:
     """A route, as far as it has been followed. The solver may be one relay behind."""
 
     ahead: Route
+    solver: Solver
     relays: list[int] = field(default_factory=list)
     parents: list[int] = field(default_factory=list)
-    solver: Solver = field(default_factory=Solver)
 
 
 class Routes:
     """Relays are given by their user numbers. A direction of None is the local group."""
 
-    def __init__(self, grid: Squarelets, requester: int) -> None:
-        self._grid, self._requester = grid, requester
+    def __init__(self, grid: Squarelets, requester: int, files: int) -> None:
+        self._grid, self._requester, self._files = grid, requester, files
         self._explored: dict[str | None, Explored] = {}
         self._avoided: set[int] = set()
         self.vectors: dict[int, list[int]] = {}
@@ -41,7 +41,8 @@ class Routes:
             self._explored[direction] = Explored(
                 self._grid.walk(self._requester, direction, self._avoided)
                 if direction
-                else self._grid.gather(self._requester, self._avoided)
+                else self._grid.gather(self._requester, self._avoided),
+                Solver(self._files),
             )
         route = self._explored[direction]
         while (answer := solve(route.solver)) is None:

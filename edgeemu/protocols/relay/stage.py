@@ -58,8 +58,8 @@ class Relay(ServingStage[RelaySettings]):
         config = self.config
         if self.topology.user_positions is None:
             raise InputError(
-                'relay: users need positions. Set users.square, such as "1 km", or users.disc, '
-                "or read them with users.from."
+                'users: relaying needs their positions. Set users.square, such as "1 km", or '
+                "users.disc, or read them with users.from."
             )
         within("files that users combine", config.files, "catalog.files")
         self._check_span()
@@ -73,7 +73,7 @@ class Relay(ServingStage[RelaySettings]):
                 f"users.cache: one cache of {size:,} bytes is past the limit of "
                 f"{MAX_FRAME // 2:,}. {lower}."
             )
-        within("bytes held by users", self._held(), "relay", f"{lower}, or use fewer users.")
+        within("bytes held by users", self._held(), "users", f"{lower}, or use fewer users.")
 
     def _check_span(self) -> None:
         files, users, cache = self.config.files, self.config.users, self.config.cache
@@ -90,8 +90,8 @@ class Relay(ServingStage[RelaySettings]):
         fewest = theory.enough_users(files, files, coded=coded)
         both = f"users.cache to {files} and {key} to {fewest}"
         raise InputError(
-            f"relay: the caches cannot span {files:,} files, with users.cache = {cache:,} and "
-            f"{key} = {users:,}. Raise {', or '.join(fixes) or both}."
+            f"users.cache: caches of {cache:,} cannot span {files:,} files, with {key} = "
+            f"{users:,}. Raise {', or '.join(fixes) or both}."
         )
 
     def _routes(self) -> int:

@@ -21,7 +21,7 @@ def sums(rows):
 @quick
 @given(vectors, st.integers(0, 63))
 def test_elimination_agrees_with_listing_every_sum(rows, target):
-    span = gf2.Span((row, 1 << i) for i, row in enumerate(rows))
+    span = gf2.Span(6, ((row, 1 << i) for i, row in enumerate(rows)))
     assert 2**span.rank == len(sums(rows))
     solution = span.solve(target)
     assert (solution is not None) == (target in sums(rows))
@@ -62,7 +62,7 @@ def test_keys_are_never_zero_and_files_share_none_while_there_are_enough(rows):
 def test_no_link_carries_a_plain_file_even_in_a_tiny_catalog(tree):
     rng, draw, solved = np.random.default_rng(1), random.Random(1), 0
     for _ in range(300):
-        solver, caches, parents = coding.Solver(), [], []
+        solver, caches, parents = coding.Solver(5), [], []
         target = draw.choice([v for v in range(1, 32) if not coding.is_plain(v)])
         while (shares := solver.coded(target)) is None and len(caches) < 12:
             parents.append(draw.randrange(len(caches)) if tree and caches else len(caches) - 1)
@@ -83,7 +83,7 @@ def test_no_link_carries_a_plain_file_even_in_a_tiny_catalog(tree):
 
 
 def test_a_plain_file_comes_from_its_first_holder_through_the_relays_between():
-    solver = coding.Solver()
+    solver = coding.Solver(5)
     for cache, parent in [([1, 2], -1), ([2, 4], 0), ([1, 4], 0), ([4, 8], 2), ([8, 1], 3)]:
         solver.extend(cache, parent)
     assert solver.plain(1) == {0: 0b10}
