@@ -9,6 +9,8 @@ import numpy as np
 from edgeemu.engine import Ints
 from edgeemu.trace.view import View
 
+LIST_ITEMS = 8
+
 
 class Features:
     """Describes the frames of one view, batch by batch."""
@@ -40,6 +42,11 @@ def _fields(view: View) -> dict[str, Ints]:
     columns: defaultdict[str, Ints] = defaultdict(lambda: np.zeros(len(view), np.int64))
     for row, payload in enumerate(view.payload.to_pylist()):
         for name, value in msgpack.unpackb(payload).items():
-            plain = value if isinstance(value, int) else zlib.crc32(msgpack.packb(value))
-            columns[f"payload.{name}"][row] = plain
+            columns[f"payload.{name}"][row] = _number(value)
+            for place, item in enumerate(value[:LIST_ITEMS] if isinstance(value, list) else ()):
+                columns[f"payload.{name}[{place}]"][row] = _number(item)
     return columns
+
+
+def _number(value: object) -> int:
+    return value if isinstance(value, int) else zlib.crc32(msgpack.packb(value))

@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from edgeemu.engine import Floats, Ints
+from edgeemu.engine import Bools, Floats, Ints
 
 CONFIDENCE: Final = 0.999
 _TAIL: Final = (1 - CONFIDENCE) / 2
@@ -120,3 +120,30 @@ class Mean:
             float(end) * scale + shift for end in np.clip([low, high], *self._bounds)
         )
         return Metric(mean * scale + shift, low, high, predicted)
+
+
+def auc(scores: Floats, positive: Bools, units: Ints | None = None) -> Metric:
+    """The chance that a positive outscores a negative, with ties as halves.
+
+    Its variance is at most that of a share of as many trials as the rarer class has members (van
+    Dantzig's bound), so the interval is that share's, and does not collapse at 1. Where scores
+    depend on each other, it also covers DeLong's interval over their `units`.
+    """
+    ones, zeros = np.sort(scores[positive]), np.sort(scores[~positive])
+    if not (rarer := min(len(ones), len(zeros))):
+        return Metric()
+
+    def share_below(others: Floats, among: Floats) -> Floats:
+        ends = np.searchsorted(others, among, "left") + np.searchsorted(others, among, "right")
+        return ends / (2 * len(others))
+
+    area = float(share_below(zeros, ones).mean())
+    low, high = clopper_pearson(area * rarer, rarer)
+    if units is not None:
+        won = np.where(positive, share_below(zeros, scores), 1 - share_below(ones, scores))
+        mean = Mean(0, 1)
+        mean.add(area + (won - area) * len(won) / np.where(positive, len(ones), len(zeros)), units)
+        spread = mean.metric()
+        if spread.low is not None and spread.high is not None:
+            low, high = min(low, spread.low), max(high, spread.high)
+    return Metric(area, low, high)

@@ -55,6 +55,11 @@ class Planner:
     def plan(self, popularity: Floats, caches: Ints) -> Plan:
         """The best plan for cells with these `caches`. Raises `InputError` if there is none."""
         settings, packets, caching = self.settings, self.settings.packets, caches > 0
+        if self.topology.cache.any() and not caching.any() and {*settings.secrecy} - {"cache"}:
+            raise InputError(
+                "coded.secrecy: the provider leased no cell, so whole files would cross the "
+                "backhaul. Lower leasing.price, or ask for no secrecy there."
+            )
         coverage = cover(self.topology, self.shares, caching)
         load = settings.requests_per_cell or self.requests * coverage.traffic.sum(axis=1).max()
         cache = int(caches[caching].min()) if caching.any() else 0

@@ -16,7 +16,7 @@ from edgeemu.protocols.probabilistic.metrics import EMPTY_REPLY
 from edgeemu.protocols.probabilistic.placements import Policy, with_dummies
 from edgeemu.protocols.probabilistic.policies import published_policy
 from edgeemu.scenario.settings import Settings
-from edgeemu.trace.view import DOWN, View
+from edgeemu.trace.view import DOWN, View, tap_directions
 
 PAPER = Access(taps=["backhaul"], sees="sizes", phases=["delivery"], direction="down")
 SAMPLES = 4000
@@ -102,8 +102,8 @@ class Map(Attack[Settings]):
     def shares(self) -> Floats:
         """The cells' shares, among those whose links it taps."""
         taps, shares = self.brief.access.taps, np.array(self.policy.shares)
-        ends = {end.strip() for tap in taps for end in tap.replace(">", ":").split(":")}
-        tapped = ["backhaul" in taps or f"cell-{number}" in ends for number in range(len(shares))]
+        ends = {receiver for tap in taps for _, receiver in tap_directions(tap)}
+        tapped = ["backhaul" in taps or CELL + number in ends for number in range(len(shares))]
         return np.where(tapped, shares, 0)
 
     @cached_property

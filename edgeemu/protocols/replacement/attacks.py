@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from edgeemu.audit.attack import Access, Attack, Brief, Scorer
-from edgeemu.audit.metrics import Mean, Metric, clopper_pearson
+from edgeemu.audit.metrics import auc
 from edgeemu.audit.verdict import Claim, Finding
-from edgeemu.engine import ROGUE, SECOND, Bools, Floats, Ints, Node, cell, on
+from edgeemu.engine import ROGUE, SECOND, Ints, Node, cell, on
 from edgeemu.protocols.replacement.messages import Lookup
 from edgeemu.protocols.replacement.settings import ProbeSettings
 from edgeemu.scenario.errors import InputError
@@ -120,7 +120,9 @@ class ProbeScorer(Scorer):
     def finish(self, published: Mapping[str, Any]) -> Finding:
         tickets = sorted(self._waits)
         fetched = np.array([self._truth[each] for each in tickets], bool)
-        metric = auc(-np.array([self._waits[each] for each in tickets], float), fetched)
+        # Neighbouring probes share the cache's state, so the interval counts stretches of them.
+        stretches = np.arange(len(tickets)) * STRETCHES // max(len(tickets), 1)
+        metric = auc(-np.array([self._waits[each] for each in tickets], float), fetched, stretches)
         where = self.stage.topology.cell_id(self._cell)
         if metric.measured is None:
             learned = (
@@ -167,27 +169,3 @@ class Probe(Attack[ProbeSettings]):
     def finish(self) -> dict[int, int]:
         """The wait for each answered probe, by ticket: the shorter, the likelier a neighbour's."""
         return self._waits
-
-
-def auc(scores: Floats, positive: Bools) -> Metric:
-    """The chance that a positive outscores a negative, with ties as halves. Scores come in order.
-
-    The interval is DeLong's over stretches of probes, since neighbouring ones share the cache's
-    state. It is never narrower than that of as many coin tosses as the rarer class has members.
-    """
-    ones, zeros = np.sort(scores[positive]), np.sort(scores[~positive])
-    if not len(ones) or not len(zeros):
-        return Metric()
-
-    def share_below(others: Floats) -> Floats:
-        ends = np.searchsorted(others, scores, "left") + np.searchsorted(others, scores, "right")
-        return ends / (2 * len(others))
-
-    won = np.where(positive, share_below(zeros), 1 - share_below(ones))
-    area, count, rarer = float(won[positive].mean()), len(scores), min(len(ones), len(zeros))
-    influence = (won - area) * count / np.where(positive, len(ones), len(zeros))
-    mean = Mean(0, 1)
-    mean.add(area + influence, np.arange(count) * STRETCHES // count)
-    spread, (low, high) = mean.metric(), clopper_pearson(area * rarer, rarer)
-    assert spread.low is not None and spread.high is not None
-    return Metric(area, min(low, spread.low), max(high, spread.high))

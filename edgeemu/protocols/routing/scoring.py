@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from edgeemu.audit.attack import Scorer
-from edgeemu.audit.metrics import Mean, Metric, clopper_pearson
+from edgeemu.audit.metrics import Mean, Metric, auc
 from edgeemu.audit.stage import Trials
 from edgeemu.audit.verdict import Claim, Finding
 from edgeemu.engine import CELL, Bools, Floats, Ints
@@ -30,21 +30,6 @@ class Exposed(NamedTuple):
 class Recovered(NamedTuple):
     cells: dict[int, Exposed]
     releases: int  # the most uploads of one cell that went into what it saw
-
-
-def auc(scores: Floats, positive: Bools) -> Metric:
-    """The chance that a positive entry outscores a negative one, with ties as half.
-
-    Its variance is at most that of a share of as many trials as the smaller class has entries
-    (van Dantzig's bound), so the interval is that share's. It does not collapse at 1.
-    """
-    hits, others = scores[positive], np.sort(scores[~positive])
-    entries = min(len(hits), len(others))
-    if not entries:
-        return Metric()
-    wins = np.searchsorted(others, hits, "left") + np.searchsorted(others, hits, "right")
-    area = float(wins.sum() / (2 * len(hits) * len(others)))
-    return Metric(area, *clopper_pearson(area * entries, entries))
 
 
 class DifferenceScorer(Scorer):

@@ -4,8 +4,8 @@ import scipy
 from hypothesis import given
 from hypothesis import strategies as st
 
+from edgeemu.audit.metrics import auc
 from edgeemu.experiments.running import measure
-from edgeemu.protocols.replacement.attacks import auc
 from edgeemu.scenario.errors import InputError
 
 ONE_CELL = {"cells.count": 1, "workload.requests": 8000, "workload.warmup": 500}
@@ -72,7 +72,11 @@ scores = st.lists(st.integers(0, 5), min_size=1, max_size=20)
 
 @given(ones=scores, zeros=scores)
 def test_auc_is_the_mann_whitney_statistic(ones, zeros):
-    area = auc(np.array(ones + zeros, float), np.arange(len(ones + zeros)) < len(ones))
+    area = auc(
+        np.array(ones + zeros, float),
+        np.arange(len(ones + zeros)) < len(ones),
+        np.arange(len(ones + zeros)),
+    )
     expected = scipy.stats.mannwhitneyu(ones, zeros, method="asymptotic").statistic
     assert area.measured == pytest.approx(expected / len(ones) / len(zeros))
     assert area.low <= area.measured <= area.high
