@@ -2,11 +2,12 @@
 
 import copy
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Final
 
 from edgeemu.scenario.bundled import topologies
 from edgeemu.scenario.errors import InputError, nearest
@@ -15,6 +16,11 @@ from edgeemu.scenario.tables import decode_text
 
 ScenarioLike = str | os.PathLike[str] | Mapping[str, Any]
 """A TOML file, a run folder, the name of a bundled topology, or the tables themselves."""
+_DEEPEST: Final = 32
+# Parsing a dotted key takes time and memory that grow with the square of its parts.
+_DEEP_KEY: Final = re.compile(
+    rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:\\.|[^"\\\n])*+"|'[^'\n]*+')[ \t]*+){{{_DEEPEST}}}"""
+)
 
 
 @dataclass(frozen=True)
@@ -31,6 +37,7 @@ class Source:
         tables = copy.deepcopy(self.tables)
         for key, value in changes.items():
             *path, last = key.split(".")
+            _check_plain({key: value}, "", len(path))
             table = tables
             for part in path:
                 table = table.setdefault(part, {})
@@ -46,6 +53,7 @@ class Source:
 def find(scenario: ScenarioLike) -> Source:
     """Reads and parses a scenario."""
     if isinstance(scenario, Mapping):
+        _check_plain(scenario)
         return Source("scenario", "scenario", Path.cwd(), copy.deepcopy(dict(scenario)))
     path, bundled = Path(scenario), topologies()
     name = path.stem
@@ -65,7 +73,9 @@ def find(scenario: ScenarioLike) -> Source:
     except OSError as error:
         raise InputError(f"{path}: cannot read it: {error.strerror}.") from None
     try:
-        return Source(name, str(scenario), path.resolve().parent, tomllib.loads(text))
+        return Source(name, str(scenario), path.resolve().parent, _parse(text))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
     except (ValueError, RecursionError) as error:
         hint = 'Text needs plain quotes, as in latency = "5 ms"; write paths with forward slashes.'
         raise InputError(f"{path}: not valid TOML: {error}. {hint}") from None
@@ -74,7 +84,35 @@ def find(scenario: ScenarioLike) -> Source:
 def parse_value(text: str) -> Any:
     """A value from the command line: TOML, or else a bare string."""
     try:
-        parsed = tomllib.loads(f"value = {text}")
+        parsed = _parse(f"value = {text}")
     except (ValueError, RecursionError):
         return text.strip()
     return parsed["value"] if len(parsed) == 1 else text
+
+
+def _parse(text: str) -> dict[str, Any]:
+    if found := _DEEP_KEY.search(text):
+        line = text.count("\n", 0, found.start()) + 1
+        raise InputError(f"line {line}: a key is past the limit of {_DEEPEST} parts. Shorten it.")
+    tables = tomllib.loads(text)
+    _check_plain(tables)
+    return tables
+
+
+def _check_plain(value: object, key: str = "", depth: int = 0) -> None:
+    """Refuses what could not be copied, shown in a message, or saved with the run."""
+    if depth > _DEEPEST:
+        raise InputError(
+            f"{key[:60]}: it is nested past the limit of {_DEEPEST} levels. Flatten it."
+        )
+    if isinstance(value, int) and value.bit_length() > 4096:
+        raise InputError(f"{key}: the number is far too large. Lower it.")
+    if isinstance(value, str) and re.search("[\ud800-\udfff]", value):
+        raise InputError(f"{key}: {value[:60]!a} is not UTF-8. Retype it, or rename the file.")
+    if isinstance(value, Mapping):
+        for name, each in value.items():
+            _check_plain(name, key or "a key", depth)
+            _check_plain(each, f"{key}.{name}" if key else str(name), depth + 1)
+    elif isinstance(value, list):
+        for each in value:
+            _check_plain(each, key, depth + 1)
