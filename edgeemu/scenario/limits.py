@@ -22,6 +22,8 @@ LIMITS: Final = {
     "files that users combine": 4_096,
     "bytes held by users": 4 << 30,
     "bytes in a scenario file": 4 << 20,
+    "faults": 10_000,
+    "adversaries": 1_000,
     "runs in one sweep": 1_000_000,
     "years of virtual time": 100,
 }

@@ -11,6 +11,7 @@ from edgeemu.engine.links import LINK_CLASSES
 from edgeemu.scenario.catalog import Catalog
 from edgeemu.scenario.errors import InputError, nearest
 from edgeemu.scenario.inputs import Inputs
+from edgeemu.scenario.limits import within
 from edgeemu.scenario.model import DEFAULT_RATE, DEFAULT_REQUESTS, Adversary, Scenario
 from edgeemu.scenario.read_files import DEFAULT_ZIPF, RawTrace, read_catalog, read_trace
 from edgeemu.scenario.read_network import read_fault, read_link, read_links
@@ -70,6 +71,10 @@ def load(source: Source, schemes: Schemes) -> tuple[Scenario, Inputs]:
     links = read_links(_table(tables, "links"))
     entries = tables.get("fault", [])
     entries = entries if isinstance(entries, list) else [entries]
+    # Building a large network takes seconds, so what can be refused before it is.
+    within("requests", workload.requests or 0, "workload.requests")
+    within("adversaries", len(_table(tables, "adversary")), "adversary")
+    within("faults", len(entries), "fault", "Use fewer, or a link's loss.")
     faults = {f"fault[{n}]": entry for n, entry in enumerate(entries, 1)}
     faults = {key: convert(entry, FaultSettings, key) for key, entry in faults.items()}
 

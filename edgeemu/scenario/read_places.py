@@ -10,12 +10,13 @@ from edgeemu.engine import Dice, Floats, Ints
 from edgeemu.engine.chance import derive
 from edgeemu.scenario.errors import InputError
 from edgeemu.scenario.inputs import Inputs, number_ids
-from edgeemu.scenario.limits import within
+from edgeemu.scenario.limits import LIMITS, within
 from edgeemu.scenario.schema import CellSettings, Grid, UserSettings
 from edgeemu.scenario.tables import Column
 from edgeemu.scenario.topology import Topology
 
 DEFAULT_CELLS, DEFAULT_USERS = 4, 100
+_LINKS, _SAMPLE = "links between users and cells", 1_000
 EARTH_RADIUS = 6_371_008.8
 _DEGREES = Column("lat", "number", low=-90, high=90), Column("lon", "number", low=-180, high=180)
 SITE_COLUMNS = Column("id", "text", required=False, aliases=("site_id", "cell_id")), *_DEGREES
@@ -73,6 +74,13 @@ def read_topology(
                 "Lower it, or raise catalog.files."
             )
     ranges = per_cell(cells.range, cell_count, "cells.range")
+    if sites is not None and users.cells is None and count * cell_count > LIMITS[_LINKS]:
+        sample = (
+            _scatter(users, _SAMPLE, seed)
+            if spots is None
+            else spots[: count : -(-count // _SAMPLE)]
+        )
+        _refuse_plainly_dense(sites, ranges, sample, count)
     spots = _scatter(users, count, seed) if spots is None else spots[:count]
     reaches = None
     if users.cells is not None:
@@ -182,10 +190,20 @@ def _attach(lists: list[list[int]], cells: int) -> tuple[Ints, Ints]:
     return starts, np.array([cell for reached in lists for cell in reached], np.int64)
 
 
+def _refuse_plainly_dense(sites: Floats, ranges: Floats, sample: Floats | None, users: int) -> None:
+    """Counting all links takes long where there are far too many, so a sample decides those."""
+    if sample is None:
+        return
+    reached = scipy.spatial.KDTree(sites).query_ball_point(sample, ranges.max(), return_length=True)
+    if (reached.mean() - 5 * reached.std() / np.sqrt(len(sample))) * users > LIMITS[_LINKS]:
+        about = float(f"{reached.mean() * users:.3g}")
+        within(_LINKS, about, "cells.range", "Shorten it.")
+
+
 def _in_range(sites: Floats, ranges: Floats, spots: Floats) -> tuple[Ints, Ints]:
     near, placed = scipy.spatial.KDTree(sites), scipy.spatial.KDTree(spots)
     pairs = near.count_neighbors(placed, ranges.max())
-    within("links between users and cells", pairs, "cells.range", "Shorten it.")
+    within(_LINKS, pairs, "cells.range", "Shorten it.")
     found = near.sparse_distance_matrix(placed, ranges.max(), output_type="ndarray")
     found = found[found["v"] <= ranges[found["i"]]]
     found = found[np.lexsort((found["i"], found["v"], found["j"]))]
