@@ -81,7 +81,7 @@ def from_numbers(numbers: pa.Array, place: Place, warnings: list[str]) -> tuple[
     step = _UNITS[unit]
     place.refuse(
         numbers,
-        size * step >= _LAST_SECOND * _SECOND,
+        size >= _LAST_SECOND * _SECOND / step,
         f"is too large for a time in {unit}. Use one unit throughout.",
     )
     if not stated and unit != "seconds":
