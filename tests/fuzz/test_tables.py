@@ -1,0 +1,148 @@
+"""The table reader, on odd and damaged tables in every format."""
+
+import csv
+import datetime
+import gzip
+import io
+import json
+import lzma
+import math
+import zipfile
+from decimal import Decimal
+
+import openpyxl
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from edgeemu.scenario.read_files import CATALOG_COLUMNS, TRACE_COLUMNS
+from edgeemu.scenario.read_places import SITE_COLUMNS
+from edgeemu.scenario.tables import read_table
+from tests.fuzz.mutating import damage, fuzz
+
+NOON = datetime.datetime(2024, 3, 14, 12, 30, 5)
+VALUES = {
+    "text": [["a", "b", "007", "é", 'x,"y"\nz'], [1, 2, 30], [1.0, 2.5], [b"a", b"\xff"]],
+    "number": [
+        [0, 1, 45],
+        [0.5, 12.25, 1e-320],
+        ["1,5", "2,25"],
+        ["1.234,5", "12"],
+        ["5%", "10 %"],
+        [Decimal("1.5"), Decimal(7)],
+    ],
+    "time": [
+        [0, 1.5, 7],
+        [1710419405, 1710419405123],
+        [NOON, datetime.datetime.min, datetime.datetime.max],
+        [NOON, NOON + datetime.timedelta(1)],
+        [NOON.date()],
+        [NOON.time()],
+        [datetime.timedelta(3), datetime.timedelta(10**8)],
+        ["2024-03-14T12:30:05Z", "2024-02-29 23:59:60.5+01:00"],
+        ["14/Mar/2024:13:30:05 +0100", "March 14, 2024"],
+        ["14.03.2024 12:30", "3/14/24 12:30 PM"],
+    ],
+}
+ODD = [None, "", " ", "NA", "Total", "#", True, -1, 2**63, 10**30, 1e308, math.nan, math.inf, [1]]
+ODD += [{"a": 1}, "=1+1", "1e999", "٣", "9999-99-99", "0000-01-01", "31/02/2024", "25:61", "1,2,3"]
+
+
+def grid(chance, wanted):
+    """Columns by name, most of them as they should be."""
+    count, columns = chance.choice([0, 1, 2, 5, 5, 40]), {}
+    for column in chance.sample(wanted, len(wanted)):
+        kind = column.kind if chance.random() < 0.9 else chance.choice(list(VALUES))
+        values = chance.choices(chance.choice(VALUES[kind]), k=count)
+        if count and chance.random() < 0.2:
+            values[chance.randrange(count)] = chance.choice(ODD)
+        names = [column.name] * 12 + [column.name.upper() + " (ms)", "date", "", "other"]
+        columns[chance.choice(names)] = values
+    return columns
+
+
+def rows(chance, columns):
+    above = chance.choice([[list(columns)]] * 6 + [[], [["A title"], [], list(columns)]])
+    return above + [list(row) for row in zip(*columns.values(), strict=True)]
+
+
+def as_text(chance, columns):
+    text = io.StringIO()
+    ends = chance.choice(["\n", "\r\n", "\r"])
+    csv.writer(text, delimiter=chance.choice(",,;\t| :"), lineterminator=ends).writerows(
+        rows(chance, columns)
+    )
+    encoding = chance.choice(
+        ["utf-8"] * 5 + ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"]
+    )
+    return (
+        text.getvalue().replace(":", chance.choice([":"] * 5 + ["::"])).encode(encoding, "replace")
+    )
+
+
+def as_json(chance, columns):
+    objects = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    parts = [objects] if chance.random() < 0.3 else objects
+    return "\n".join(json.dumps(part, default=str) for part in parts).encode()
+
+
+def as_parquet(chance, columns):
+    def array(values):
+        try:
+            typed = pa.array(values)
+            return typed.dictionary_encode() if any(values) and chance.random() < 0.2 else typed
+        except (pa.ArrowException, OverflowError, TypeError, ValueError):
+            return pa.array(list(map(str, values)))
+
+    file, codec = io.BytesIO(), chance.choice(["none", "none", "snappy", "zstd"])
+    table = pa.table({name: array(values) for name, values in columns.items()})
+    pq.write_table(table, file, compression=codec, row_group_size=chance.choice([2, 100]))
+    return file.getvalue()
+
+
+def as_workbook(chance, columns):
+    book, saved, repacked = openpyxl.Workbook(), io.BytesIO(), io.BytesIO()
+    for row in rows(chance, columns):
+        book.active.append([str(v) if isinstance(v, list | dict | bytes) else v for v in row])
+    book.save(saved)
+    # Damage to the archive mostly trips its checksums, so the XML within gets some too.
+    with zipfile.ZipFile(saved) as old, zipfile.ZipFile(repacked, "w") as new:
+        for name in old.namelist():
+            if not name.startswith(("docProps", "xl/theme")):  # the first holds today's date
+                hit = chance.random() < (0.4 if "sheet1" in name else 0.05)
+                part = damage(old.read(name), chance) if hit else old.read(name)
+                new.writestr(zipfile.ZipInfo(name), part)
+    return repacked.getvalue()
+
+
+def test_no_table_gives_a_traceback_or_a_hang(tmp_path):
+    path = tmp_path / "table"
+    packers = [
+        lambda data: gzip.compress(data, mtime=0),
+        lambda data: lzma.compress(data, preset=0),
+    ]
+    packers.append(lambda data: pa.compress(data, "zstd", asbytes=True))
+
+    def case(chance):
+        wanted = chance.choice([CATALOG_COLUMNS, SITE_COLUMNS, TRACE_COLUMNS])
+        write = chance.choice(
+            [as_text] * 4 + [as_json, as_json, as_parquet, as_parquet, as_workbook]
+        )
+        data = write(chance, grid(chance, wanted))
+        data = damage(data, chance) if chance.random() < 0.6 else data
+        if chance.random() < 0.1:
+            data = chance.choice(packers)(data)
+            data = damage(data, chance) if chance.random() < 0.5 else data
+        places = [1, 2, 3, 4, 10**15, "", "date", "other"]
+        chosen = {c.name: chance.choice(places) for c in wanted if chance.random() < 0.08}
+        path.write_bytes(data)
+        read = read_table(path, wanted, chosen, "columns")
+        read.table.validate(full=True)
+        assert len(read.table) == len(read.lines) > 0
+        for column in wanted:
+            if column.required:
+                assert read.table[column.name].null_count == 0
+            if column.kind == "number" and column.name in read.table.column_names:
+                numbers = read.table[column.name].drop_null().to_pylist()
+                assert all(column.low <= n <= column.high and math.isfinite(n) for n in numbers)
+
+    fuzz(case, quick=1000)
