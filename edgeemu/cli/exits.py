@@ -13,6 +13,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable
+from traceback import walk_tb
 from types import FrameType
 from typing import Final, NoReturn
 
@@ -37,6 +38,8 @@ def guard(command: Callable[[], object]) -> None:
             _exit(INTERRUPTED, "interrupted")
         if isinstance(error, InputError):
             _exit(BAD_INPUT, f"error: {error}")
+        if isinstance(error, SystemExit) and _from_a_run(error):
+            _exit(FAILED, f"the run failed: a stage or an attack called exit({error.code!r}).")
         if isinstance(error, MemoryError):
             _exit(FAILED, "the run failed: out of memory. `edgeemu check` estimates its needs.")
         if isinstance(error, OSError):
@@ -49,6 +52,11 @@ def guard(command: Callable[[], object]) -> None:
         raise
     finally:
         gc.freeze()  # spares the interpreter a last search of every object as it exits
+
+
+def _from_a_run(error: BaseException) -> bool:
+    callers = (frame.f_globals.get("__package__") for frame, _ in walk_tb(error.__traceback__))
+    return "edgeemu.runtime" in callers
 
 
 def _exit(status: int, message: str) -> NoReturn:
@@ -78,8 +86,8 @@ class _Interruption:
         signal.set_wakeup_fd(wakeup, warn_on_full_buffer=False)
         for number in _SIGNALS:
             signal.signal(number, self._unwind)
-        threading.Thread(target=_exit_if_stuck, args=(relayed,), daemon=True).start()
         signal.pthread_sigmask(signal.SIG_UNBLOCK, _SIGNALS)
+        threading.Thread(target=_exit_if_stuck, args=(relayed,), daemon=True).start()
 
     def _unwind(self, number: int, frame: FrameType | None) -> None:
         if not self.came:  # a second Ctrl-C must not cut the clean-up short

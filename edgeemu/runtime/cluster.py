@@ -41,7 +41,8 @@ PRIVATE: Final = {
     # Under `uv run`, Ray would otherwise package the working folder.
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
 }
-_IMPATIENT: Final = {
+_JOINING: Final = {
+    "RAY_BACKEND_LOG_LEVEL": "error",
     "RAY_NUM_REDIS_GET_RETRIES": "1",
     "RAY_gcs_server_request_timeout_seconds": "8",
     "RAY_py_gcs_connect_timeout_s": "8",
@@ -55,6 +56,8 @@ _LEAN: Final = {
 }
 _UNUSED_SERVICES: Final = ("start_api_server", "start_monitor", "start_log_monitor")
 """Usage statistics, the autoscaler and the forwarding of logs: a Python process each."""
+_TURN: Final = threading.RLock()
+"""A process has one Ray. Threads take turns, or one would shut it down under another."""
 _SPARE_TOKEN: Final = secrets.token_hex(32)  # Ray reads a token once in a process's life
 _SHORT_PATH: Final = r"/[A-Za-z0-9_./-]{,19}"  # Ray adds some 80 characters, and a socket takes 104
 _WORKERS_IMPORT: Final = tuple(f"edgeemu.{part}." for part in ("runtime", "protocols", "audit"))
@@ -73,9 +76,11 @@ def session(address: str | None, processes: int) -> Iterator[Any]:
     `processes` is how many workers a Ray that starts here should have ready.
     """
     with ExitStack() as stack:
-        borrowed = "ray" in sys.modules and sys.modules["ray"].is_initialized()
-        if not borrowed:
-            _join(address, stack) if address else _start(processes, stack)
+        with _TURN:
+            borrowed = "ray" in sys.modules and sys.modules["ray"].is_initialized()
+            if not borrowed:
+                stack.enter_context(_TURN)
+                _join(address, stack) if address else _start(processes, stack)
         if borrowed or address:
             joining.inspect(sys.modules["ray"])
         yield sys.modules["ray"]
@@ -95,8 +100,8 @@ def _start(processes: int, stack: ExitStack) -> None:
             _replace(parameter, "RayParams", partial(parameter.RayParams, **forking), stack)
             for service in _UNUSED_SERVICES:
                 _replace(node, service, _nothing, stack)
-            # Ray would ask each process to leave, and wait a second for it. Nothing needs saving.
-            _replace(node, "kill_all_processes", lambda *_, **__: _kill(folder), stack)
+            # Ray would ask each process to leave, and wait a second for it. We kill them.
+            _replace(node, "kill_all_processes", _nothing, stack)
             _connect(
                 ray,
                 stack,
@@ -113,7 +118,7 @@ def _start(processes: int, stack: ExitStack) -> None:
 
 def _join(address: str, stack: ExitStack) -> None:
     joining.knock(address)
-    with _environment(_IMPATIENT):
+    with _environment(_JOINING):
         ray = _import_ray(stack)
         try:
             # Workers get this copy of edgeemu, whichever they have or lack.
@@ -130,7 +135,7 @@ def _join(address: str, stack: ExitStack) -> None:
 
 def _import_ray(stack: ExitStack) -> Any:
     import ray
-    from ray._private import auto_init_hook, ray_constants, worker
+    from ray._private import auto_init_hook, ray_constants, utils, worker
 
     # Ray reads its environment as it is imported, which the caller may have done already.
     _replace(ray_constants, "ENABLE_RAY_CLUSTER", False, stack)
@@ -140,6 +145,7 @@ def _import_ray(stack: ExitStack) -> Any:
     _replace(auto_init_hook, "enable_auto_connect", False, stack)
     # Ray prints its cluster's troubles to stdout, where our results go.
     _replace(worker, "print_to_stdstream", _nothing, stack)
+    _replace(utils, "set_sigterm_handler", _nothing, stack)  # the signal is the caller's
     return ray
 
 
@@ -148,13 +154,31 @@ def _connect(ray: Any, stack: ExitStack, **options: Any) -> None:
     # or an old checkout of the same path could stand in for the real module.
     job = ray.job_config.JobConfig()
     job._runtime_env_has_working_dir = lambda: True
-    handler = signal.getsignal(signal.SIGTERM)
-    stack.callback(ray.shutdown)
-    try:
+    stack.callback(_undisturbed()(ray.shutdown))
+    with _undisturbed():
         ray.init(job_config=job, logging_level=logging.CRITICAL, log_to_driver=False, **options)
+
+
+@contextmanager
+def _undisturbed() -> Iterator[None]:
+    """Puts off Ctrl-C and SIGTERM, since a half-connected Ray can crash the process.
+
+    Ray's servers inherit the mask, so a signal to our whole group leaves it to us to end them.
+    """
+    numbers, came = (signal.SIGINT, signal.SIGTERM), list[int]()
+    ours = numbers if threading.current_thread() is threading.main_thread() else ()
+    handlers = {n: signal.getsignal(n) for n in ours if callable(signal.getsignal(n))}
+    for number in handlers:
+        signal.signal(number, lambda number, frame: came.append(number))
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, numbers)
+    try:
+        yield
     finally:
-        if handler is not None and threading.current_thread() is threading.main_thread():
-            signal.signal(signal.SIGTERM, handler)  # Ray takes it over
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        if came:
+            signal.raise_signal(came[0])
 
 
 def _token() -> dict[str, str]:
@@ -200,13 +224,13 @@ def _nothing(*arguments: object, **options: object) -> None:
 
 def _scratch(stack: ExitStack) -> str:
     """A folder for Ray. It goes, with every process that was started in it, however we end."""
-    usual = os.environ.get("RAY_TMPDIR") or tempfile.gettempdir()
-    parent = usual if re.fullmatch(_SHORT_PATH, usual) else "/tmp"
+    usual = os.path.realpath(os.environ.get("RAY_TMPDIR") or tempfile.gettempdir())
+    parent = usual if re.fullmatch(_SHORT_PATH, usual) else os.path.realpath("/tmp")
     folder = stack.enter_context(
         tempfile.TemporaryDirectory(prefix="ee", dir=parent, ignore_cleanup_errors=True)
     )
     _launch(stack, janitor.__file__, folder)
-    stack.callback(_kill, folder)
+    stack.callback(janitor.kill_ray, folder)
     return folder
 
 
@@ -221,7 +245,6 @@ def _open_nursery(folder: str, stack: ExitStack) -> bool:
         number = listener.fileno()
         _launch(stack, nursery.__file__, f"--serve={folder}", str(number), *modules, fds=[number])
     os.environ["RAY_worker_maximum_startup_concurrency"] = "16"  # noqa: SIM112
-    stack.callback(_kill, folder)  # while the nursery lives, its workers can be found
     return True
 
 
@@ -237,7 +260,3 @@ def _launch(stack: ExitStack, *script: str, fds: Sequence[int] = ()) -> None:
     )
     stack.enter_context(process)
     stack.callback(process.kill)
-
-
-def _kill(folder: str) -> None:
-    janitor.kill_ray(folder, psutil.Process().children())

@@ -62,12 +62,14 @@ class RayCrew:
                 if isinstance(error, errors.GetTimeoutError):
                     self.roll_call(0)
                     continue
-                self.roll_call(ROLL_CALL_SECONDS)  # it may only have lost what a dead one held
+                self.roll_call(3 * ROLL_CALL_SECONDS)  # it may only miss what a dead one held
                 what = repr(cause) if cause else str(error).partition("\n")[0]
                 raise RunError(f"the actor of {holds} failed{self._when()}: {what}") from error
 
     def roll_call(self, seconds: float) -> None:
         """Fails if any actor has died. It waits at most `seconds` for those that are busy."""
+        if seconds:
+            self._called.clear()  # an answer to an earlier call says nothing of now
         for holds in self.actors.keys() - self._called.keys():
             self._called[holds] = self.actors[holds].__ray_ready__.remote()
         calls = {call: holds for holds, call in self._called.items()}
@@ -179,6 +181,5 @@ def _play(ray: Any, crew: RayCrew, job: Job, layout: Plan, progress: Progress) -
         while len(backlog) > (0 if delivery.ended else BACKLOG):
             progress(crew.get("tap", backlog.popleft()))
     result: dict[str, Any] = crew.get("tap", tap.finish.remote())
-    for _ in range(2):  # the first may only collect answers that were given long ago
-        crew.roll_call(SALVAGE_SECONDS)
+    crew.roll_call(ROLL_CALL_SECONDS)
     return result

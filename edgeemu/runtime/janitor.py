@@ -1,27 +1,25 @@
 """Clears away a private Ray, even after its driver was killed outright.
 
-Ray's processes follow their driver into death, but for those that were still starting, and its
-folder stays. So this file also runs as a small process of its own, which waits for the driver to
-end. Run so, it imports nothing of edgeemu's, and nothing at all until it has work.
+Ray's servers follow their driver into death, but its agents and half-started workers linger, and
+its folder stays. So this file also runs as a small process of its own, which waits for the driver
+to end. Run so, it imports nothing of edgeemu's, and psutil only once it has work.
 """
 
+import contextlib
+import os
 import sys
-from collections.abc import Iterable
+import time
 from typing import Any
 
 
-def kill_ray(folder: str, candidates: Iterable[Any]) -> None:
-    """Kills those of some processes that Ray started in `folder`, with their descendants."""
-    import contextlib
-    import time
-
+def kill_ray(folder: str) -> None:
+    """Kills every process of the Ray that keeps its files in `folder`, and no other."""
     import psutil
 
     found = []
-    for process in candidates:
+    for pid in psutil.pids():
         with contextlib.suppress(psutil.Error):
-            flags = (word.partition("=") for word in process.cmdline() if word.startswith("--"))
-            if any(f"{value}/".startswith(f"{folder}/") for _, _, value in flags):
+            if _works_in(folder, process := psutil.Process(pid)):
                 process.suspend()  # so that it starts no worker between the listing and its end
                 found.append(process)
                 found += process.children(recursive=True)
@@ -31,17 +29,26 @@ def kill_ray(folder: str, candidates: Iterable[Any]) -> None:
     deadline = time.monotonic() + 1
     for process in found:
         with contextlib.suppress(psutil.Error):
+            if process.ppid() == os.getpid():
+                process.wait(1)
             while process.status() != psutil.STATUS_ZOMBIE and time.monotonic() < deadline:
                 time.sleep(0.005)
+
+
+def _works_in(folder: str, process: Any) -> bool:
+    words = process.cmdline()
+    if words and words[0].startswith("ray::"):  # it has written its title over its arguments
+        paths = [file.path for file in process.open_files()]
+    else:
+        paths = [word.partition("=")[2] for word in words if word.startswith("--")]
+    return any(f"{path}/".startswith(f"{folder}/") for path in paths)
 
 
 def _outlive_driver(folder: str) -> None:
     sys.stdin.buffer.read()  # only the driver holds the other end
     import shutil
 
-    import psutil
-
-    kill_ray(folder, psutil.process_iter())
+    kill_ray(folder)
     shutil.rmtree(folder, ignore_errors=True)
 
 

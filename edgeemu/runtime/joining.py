@@ -9,7 +9,7 @@ from typing import Any, Final
 from edgeemu.scenario.errors import InputError
 
 PACKAGE: Final = Path(__file__).resolve().parents[1]
-_NEEDED: Final = ("highspy", "msgpack", "msgspec", "numpy", "psutil", "pulp", "pyarrow", "scipy")
+_NEEDED: Final = ("edgeemu", "highspy", "msgspec", "numpy", "psutil", "pulp", "pyarrow", "scipy")
 _HELLO: Final = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\0\0\0\4\0\0\0\0\0"  # and no settings: RFC 9113
 _KNOCK_SECONDS: Final = 8
 _WORKER_SECONDS: Final = 120
@@ -61,19 +61,22 @@ def pinned(ray: Any, machine: str) -> dict[str, Any]:
 def inspect(ray: Any) -> None:
     """Refuses a cluster on which some worker would not run the driver's own code."""
 
-    def survey(needed: tuple[str, ...]) -> tuple[list[str], str]:
+    def survey(needed: tuple[str, ...]) -> tuple[list[str], str | None]:
         # Ray sends a nested function by value, so this one runs where edgeemu is missing.
         import hashlib
         from importlib.util import find_spec
 
-        digest, spec = hashlib.sha256(), find_spec("edgeemu")
-        for path in sorted(Path(spec.origin).parent.rglob("*.py")) if spec and spec.origin else ():
+        origins = {name: getattr(find_spec(name), "origin", None) for name in needed}
+        digest, home = hashlib.sha256(), origins["edgeemu"]
+        for path in sorted(Path(home).parent.rglob("*.py")) if home else ():
             digest.update(path.read_bytes())
-        return [name for name in needed if find_spec(name) is None], digest.hexdigest()
+        sent = "_ray_pkg_" in (home or "")  # it is the copy that came with this job
+        missing = [name for name, origin in origins.items() if not origin]
+        return missing, None if sent else digest.hexdigest()
 
-    task, (_, code) = ray.remote(max_retries=0)(survey), survey(())
+    task, (_, code) = ray.remote(max_retries=0)(survey), survey(_NEEDED)
     calls = [(at, task.options(**pinned(ray, id))) for id, at in machines(ray).items()]
-    for address, answer in [(at, call.remote(("edgeemu", *_NEEDED))) for at, call in calls]:
+    for address, answer in [(at, call.remote(_NEEDED)) for at, call in calls]:
         try:
             missing, theirs = ray.get(answer, timeout=_WORKER_SECONDS)
         except ray.exceptions.RayError as error:
@@ -87,7 +90,7 @@ def inspect(ray: Any) -> None:
                 f"the cluster's machine {address} lacks {', '.join(missing)}. Install edgeemu "
                 "in the environment that runs Ray there, which brings its dependencies."
             )
-        if theirs != code:
+        if theirs not in (None, code):
             raise InputError(
                 f"the cluster's machine {address} has another version of edgeemu. Install this "
                 "one there, or let edgeemu join the cluster itself, with --address."
