@@ -1,0 +1,127 @@
+"""Runs on the two hosts of scripts/cluster. The second has no edgeemu, and none of our files."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import edgeemu
+from edgeemu.experiments.running import measure
+
+full = pytest.mark.full
+SCRIPT = Path(__file__).resolve().parents[2] / "scripts" / "cluster"
+HOSTS = {"10.77.0.1", "10.77.0.2"}
+FAULTY = "edgeemu run faulty.toml --plugin faulty.py --actors per-role"
+
+
+def obstacle():
+    if sys.platform != "linux" or os.geteuid() != 0:
+        return "the two-host cluster needs Linux, and root"
+    if not all(map(shutil.which, ("ip", "unshare", "nsenter", "setpriv"))):
+        return "the two-host cluster needs iproute2 and util-linux"
+    cable = "ip link add one type veth peer name other"
+    trial = ["unshare", "--net", "--mount-proc", "--pid", "--fork", *cable.split()]
+    done = subprocess.run(trial, capture_output=True, text=True)
+    return done.returncode and f"namespaces cannot be made here: {done.stderr.strip()}"
+
+
+@pytest.fixture
+def on_cluster(launch):
+    """Runs a shell script on the first host. Every line of it must succeed."""
+    if reason := obstacle():
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+    def run(script):
+        fails = 'fails() { s=$1; shift; "$@" && exit 1 || test $? = $s; }\n'
+        done = launch(SCRIPT, "bash", "-ec", fails + script, env={"PYTHON": sys.executable})
+        done.ends(0, seconds=900).leaves_nothing(5)
+        return done
+
+    return run
+
+
+def test_city_and_a_sweep_give_the_same_as_inline(on_cluster):
+    done = on_cluster("""
+        fails 1 $SECOND_HOST "$PYTHON" -c 'import edgeemu.engine' 2>/dev/null
+        fails 1 $SECOND_HOST test -e "$PWD/faulty.py"
+        test -z "$(ip route show default; $SECOND_HOST ip route show default)"
+        edgeemu run city --out run
+        printf 'id,count\\na,9\\nb,4\\nc,1\\n' >files.csv
+        echo 'catalog.from = "files.csv"' | cat - faulty.toml >own.toml
+        address=$RAY_ADDRESS
+        unset RAY_ADDRESS
+        edgeemu sweep own.toml --plugin faulty.py --vary faulty.pings=1,2,3,4 --seeds 1 \\
+            --traces --out sweep --address $address
+    """)
+    assert done.result["digest"] == measure("city")["digest"]
+    assert {actor["host"] for actor in done.result["actors"]} == HOSTS
+
+    scenario, plugins = done.folder / "own.toml", [done.folder / "faulty.py"]
+    inline = [measure(scenario, {"faulty.pings": n}, plugins=plugins) for n in (1, 2, 3, 4)]
+    swept = [edgeemu.open(path.parent) for path in (done.folder / "sweep").rglob("scenario.toml")]
+    assert sorted(run.result["digest"] for run in swept) == sorted(r["digest"] for r in inline)
+
+
+@full
+def test_workers_get_the_drivers_code_or_a_clear_error(on_cluster):
+    done = on_cluster(f"""
+        $SECOND_HOST sh -c 'mkdir /tmp/work/edgeemu; echo 1/0 >/tmp/work/edgeemu/__init__.py'
+        {FAULTY} --out run
+
+        echo 'import only_here' | cat faulty.py - >needy.py
+        touch only_here.py
+        PYTHONPATH=. fails 1 edgeemu run faulty.toml --plugin needy.py --out needy 2>needy.txt
+
+        RAY_AUTH_TOKEN=wrong fails 2 {FAULTY} --out refused 2>token.txt
+
+        RAY_USAGE_STATS_ENABLED=0 http_proxy=disabled://none no_proxy= NO_PROXY= \\
+        RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER=0 RAY_ENABLE_UV_RUN_RUNTIME_ENV=0 \\
+        fails 1 python -c 'import ray, edgeemu; ray.init(include_dashboard=False)
+edgeemu.run("probabilistic", out="refused")' 2>version.txt
+
+        $SECOND_HOST sh -c 'echo "import sys; sys.modules[\\"pulp\\"] = None" \\
+            >/tmp/work/sitecustomize.py'
+        fails 2 {FAULTY} --out refused 2>lacks.txt
+    """)
+
+    def said(name):
+        return (done.folder / f"{name}.txt").read_text()
+
+    assert {actor["host"] for actor in done.result["actors"]} == HOSTS
+    assert "did not start" in said("needy") and "only_here" in said("needy")
+    assert said("token").startswith("error: --address: cannot join the cluster")
+    assert "10.77.0.2 has another version of edgeemu" in said("version")
+    assert "10.77.0.2 lacks pulp" in said("lacks")
+    assert not (done.folder / "refused").exists()
+
+
+@full
+def test_a_run_that_is_stopped_leaves_the_cluster_clean_and_a_lost_machine_fails_it(on_cluster):
+    done = on_cluster(f"""
+        actors() {{ cat /proc/[0-9]*/comm 2>/dev/null | grep -c 'ray::[HTA].*A\\|ray::Adv'; }}
+        start() {{
+            {FAULTY} --set faulty.pings=0 --set faulty.padding=2000000 --out $1 2>$1.txt &
+            until test -e $1/trace/000000-faulty.parquet; do kill -0 $!; sleep 0.1; done
+            test $(actors) = 6
+        }}
+        for stop in TERM:130 KILL:137; do
+            start ${{stop%:*}}
+            kill -${{stop%:*}} $!
+            fails ${{stop#*:}} wait $!
+            SECONDS=0
+            while actors >/dev/null; do test $SECONDS -lt 30; sleep 0.1; done
+        done
+        start run
+        ip link set cable down
+        SECONDS=0
+        fails 1 wait $!
+        echo $SECONDS
+    """)
+    assert int(done.stdout) < 120
+    assert "died after" in (done.folder / "run.txt").read_text()
+    assert done.result["status"] == "failed"
+    assert json.loads((done.folder / "TERM/result.json").read_text())["status"] == "interrupted"
