@@ -173,7 +173,7 @@ def ground(
     return {
         "cells": dots(cells),
         "users": dots(users),
-        "crowded": len(cells) > 150,
+        "crowded": len(cells) > 60,
         "access": access if "access" in used else "",
         "ranges": [(*at[cell].split(), f"{max(r, 0):.1f}") for cell, r in reach.items()],
         "marks": [mark for mark in marks if mark.path and mark.tappers],

@@ -25,12 +25,12 @@ _GROUPS: Final = {CELL: ALL_CELLS, USER: ALL_USERS}
 class Filters:
     """A frame must pass every filter that is given, and match any one of a filter's values."""
 
-    nodes: Collection[int] = ()
-    classes: Collection[str] = ()
-    pairs: Collection[tuple[int, int]] = ()
+    nodes: tuple[int, ...] = ()
+    classes: tuple[str, ...] = ()
+    pairs: tuple[tuple[int, int], ...] = ()
     """Single links, as sender and receiver. With `classes` they make one filter."""
-    types: Collection[str] = ()
-    stages: Collection[str] = ()
+    types: tuple[str, ...] = ()
+    stages: tuple[str, ...] = ()
     since: int = 0
     until: int = NEVER
     dropped: bool = False
@@ -141,11 +141,11 @@ def read_filters(
     if start > stop:
         raise InputError(f"--since {since} is later than --until {until}. Swap them.")
     return Filters(
-        nodes=[_node(run, each, "--node") for each in _listed(node)],
-        classes=[each for each in links if each in LINK_CLASSES],
-        pairs=[pair for each in links if each not in LINK_CLASSES for pair in _pairs(run, each)],
-        types=_types(run, _listed(type)),
-        stages=stages,
+        nodes=tuple(_node(run, each, "--node") for each in _listed(node)),
+        classes=tuple(each for each in links if each in LINK_CLASSES),
+        pairs=tuple(p for each in links if each not in LINK_CLASSES for p in _pairs(run, each)),
+        types=tuple(_types(run, _listed(type))),
+        stages=tuple(stages),
         since=start,
         until=stop,
         dropped=dropped,

@@ -16,7 +16,7 @@ from edgeemu.trace.batch import PHASES, Frames
 from edgeemu.trace.columns import TRACE_SCHEMA, labels, node_addresses, node_names
 from edgeemu.trace.filters import Filters
 from edgeemu.trace.folder import Part, RunFolder
-from edgeemu.trace.manifest import Listener
+from edgeemu.trace.manifest import AttackEntry, Listener
 from edgeemu.trace.view import ACROSS, DOWN, UP, View, Viewer
 
 T = TypeVar("T")
@@ -68,6 +68,9 @@ class Selection:
 
     def count(self) -> int:
         """How many frames match, whatever the limit."""
+        whole_view = Filters(adversary=self._filters.adversary, limit=self._filters.limit)
+        if isinstance(self._listener, AttackEntry) and self._filters == whole_view:
+            return self._listener.frames  # the run counted them as it fed the attack
         return sum(in_order(lambda part: len(self._rows(part)[0]), self._parts))
 
     def summary(self) -> pa.Table:

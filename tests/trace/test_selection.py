@@ -130,7 +130,8 @@ def test_a_view_is_exactly_what_the_attack_was_fed(run, adversary, more):
         for row in view.to_pylist()
     ]
     assert shown == run.result["attacks"][adversary]["details"]["fed"] != []
-    assert select(run, adversary=adversary).count() == len(shown)
+    for filters in ({}, {"until": "1 h"}):  # one is looked up, and the other counted
+        assert select(run, adversary=adversary, **filters).count() == len(shown)
     assert set(view.column_names) == {
         "sent",
         "stage",
