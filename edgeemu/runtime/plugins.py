@@ -4,10 +4,13 @@ import hashlib
 import linecache
 import pickle
 import sys
+import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
 from types import ModuleType
 from typing import Any
+
+_INSTALLING = threading.RLock()  # or a second thread would get the module half run
 
 
 @dataclass(frozen=True)
@@ -19,6 +22,10 @@ class Plugin:
 
     def install(self) -> ModuleType:
         """Runs the text, once, as a module that has the same name in every process."""
+        with _INSTALLING:
+            return self._install()
+
+    def _install(self) -> ModuleType:
         name = "edgeemu_plugin_" + hashlib.sha256(self.source.encode()).hexdigest()[:16]
         if name not in sys.modules:
             linecache.cache[self.path] = (0, None, self.source.splitlines(True), self.path)
