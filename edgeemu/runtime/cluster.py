@@ -42,7 +42,6 @@ PRIVATE: Final = {
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
 }
 _JOINING: Final = {
-    "RAY_BACKEND_LOG_LEVEL": "error",
     "RAY_NUM_REDIS_GET_RETRIES": "1",
     "RAY_gcs_server_request_timeout_seconds": "8",
     "RAY_py_gcs_connect_timeout_s": "8",

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -93,7 +94,7 @@ edgeemu.run("probabilistic", out="refused")' 2>version.txt
 
     assert {actor["host"] for actor in done.result["actors"]} == HOSTS
     assert "did not start" in said("needy") and "only_here" in said("needy")
-    assert said("token").startswith("error: --address: cannot join the cluster")
+    assert re.search("^error: --address: cannot join the cluster.*token", said("token"), re.M)
     assert "10.77.0.2 has another version of edgeemu" in said("version")
     assert "10.77.0.2 lacks pulp" in said("lacks")
     assert not (done.folder / "refused").exists()

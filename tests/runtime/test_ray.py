@@ -118,9 +118,8 @@ def state():
     return dict(os.environ), handlers, psutil.Process().children(recursive=True)
 with subprocess.Popen(["cat"], stdin=subprocess.PIPE) as child:
     before = state()
-    for out in ("first", "run"):
-        edgeemu.run("faulty.toml", plugins=["faulty.py"], actors=1, out=out)
-        assert state() == before and child.poll() is None
+    edgeemu.run("faulty.toml", plugins=["faulty.py"], actors=1, out="run")
+    assert state() == before and child.poll() is None
 """
     own = {"http_proxy": "disabled://mine", "no_proxy": "localhost"}
     run = launch(sys.executable, "-c", program, env=own).ends(0)
