@@ -20,7 +20,7 @@ from edgeemu.trace.batch import Batch
 from edgeemu.trace.checks import NAMED, check_claims, check_column, check_lengths, check_schema
 from edgeemu.trace.columns import TRACE_SCHEMA, table_to_facts, table_to_frames
 from edgeemu.trace.manifest import Listener, Manifest, Outline
-from edgeemu.trace.writer import FORMAT
+from edgeemu.trace.writer import FORMAT, SPANNED, span
 
 _LARGEST_TEXT: Final = 1 << 30
 _DAMAGE: Final = (
@@ -79,7 +79,7 @@ class Part:
         with _parquet(path, read_dictionary=NAMED) as file:
             check_schema(file.schema_arrow)
             metadata = file.metadata
-            spans = {key: _span(metadata, key) for key in ("sent", "request")}
+            spans = {key: _span(file, key) for key in SPANNED}
             return cls(path, path.stem.partition("-")[2], metadata.num_rows, spans)
 
     def read(self, keys: Sequence[str] = TRACE_SCHEMA.names) -> dict[str, pa.Array]:
@@ -102,18 +102,16 @@ def _whole(column: pa.ChunkedArray) -> pa.Array:
     return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
 
 
-def _span(metadata: pq.FileMetaData, key: str) -> tuple[int, int] | None:
-    place = [metadata.schema.column(n).path for n in range(metadata.num_columns)].index(key)
-    ends: list[int] = []
-    for group in map(metadata.row_group, range(metadata.num_row_groups)):
-        known = group.column(place).statistics
-        if known is not None and known.has_min_max:
-            ends += int(known.min), int(known.max)
-        elif group.num_rows and (known is None or known.null_count != group.num_rows):
-            raise ValueError(f"{key} has no statistics")
-    if not all(0 <= end < NEVER for end in ends):
+def _span(file: pq.ParquetFile, key: str) -> tuple[int, int] | None:
+    # Not from Parquet's own statistics: Arrow aborts the process when those are damaged.
+    noted = (file.metadata.metadata or {}).get(f"span.{key}".encode())
+    ends = span(file.read([key])[key]) if noted is None else json.loads(noted)
+    if ends is None:
+        return None
+    first, last = map(int, ends)
+    if not 0 <= first <= last < NEVER:
         raise ValueError(f"{key} has a value that no run writes")
-    return (min(ends), max(ends)) if ends else None
+    return first, last
 
 
 def _not_strict(word: str) -> None:

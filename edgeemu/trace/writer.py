@@ -16,6 +16,7 @@ from urllib.parse import quote
 import msgspec
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 import tomli_w
 
@@ -28,6 +29,8 @@ from edgeemu.trace.columns import facts_to_table, frames_to_table
 from edgeemu.trace.digest import Digest
 
 FORMAT: Final = 1
+SPANNED: Final = ("sent", "request")
+"""Columns whose span each file notes in its footer, so that a filter can skip the file."""
 _IN_USE: Final = "is in use, and a run never overwrites anything. Give another --out."
 _MAPPED_USERS: Final = 100_000
 
@@ -75,6 +78,7 @@ def write_whole(path: Path, write: Callable[[Path], object]) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{path.name}.part")
     try:
+        draft.unlink(missing_ok=True)  # a link left there must not be written through
         write(draft)
         draft.replace(path)
     finally:
@@ -87,14 +91,28 @@ def write_json(path: Path, value: Any) -> None:
     write_whole(path, lambda draft: draft.write_text(text + "\n"))
 
 
+def span(column: pa.ChunkedArray) -> tuple[int, int] | None:
+    """The least and greatest value, if there is any."""
+    ends = pc.min_max(column).as_py()
+    return None if ends["min"] is None else (ends["min"], ends["max"])
+
+
 def write_table(path: Path, table: pa.Table) -> None:
     """Writes Parquet with no Arrow metadata, so that every reader sees plain types."""
     named = [f.name for f in table.schema if pa.types.is_dictionary(f.type)]
     counted = {f.name: "DELTA_BINARY_PACKED" for f in table.schema if f.type == pa.int64()}
     options = {"use_dictionary": named, "column_encoding": counted, "store_schema": False}
     options["write_page_checksum"] = True
-    options["write_statistics"] = [c for c in ("sent", "request") if c in table.column_names]
-    write_whole(path, lambda draft: pq.write_table(table, draft, compression="snappy", **options))
+    options["write_statistics"] = spanned = [key for key in SPANNED if key in table.column_names]
+    spans = {f"span.{key}": json.dumps(span(table[key])) for key in spanned}
+
+    def write(draft: Path) -> None:
+        # Arrow cannot itself open a path that is not UTF-8.
+        with draft.open("wb") as file, pq.ParquetWriter(file, table.schema, **options) as writer:
+            writer.write_table(table)
+            writer.add_key_value_metadata(spans)
+
+    write_whole(path, write)
 
 
 def write_inputs(folder: Path, scenario: Scenario, inputs: Inputs) -> None:

@@ -8,6 +8,7 @@ import pytest
 
 import edgeemu
 from edgeemu import InputError
+from edgeemu.trace.folder import Part
 from edgeemu.trace.writer import write_table
 
 
@@ -90,3 +91,18 @@ def test_a_pipe_in_place_of_a_file_is_not_waited_for(copy, name):
     path.unlink()
     os.mkfifo(path)
     refused(copy, "no plain file")
+
+
+def test_no_damaged_byte_of_a_footer_aborts_the_process(tmp_path):
+    """Arrow aborts on some questions about a column chunk, so the reader must not ask them."""
+    changes = {"workload.requests": 20}
+    run = edgeemu.run("probabilistic", set=changes, out=tmp_path / "\udcff", inline=True)
+    (path,) = (run.path / "trace").iterdir()
+    whole, refused = path.read_bytes(), 0
+    for place in range(len(whole) - 8 - int.from_bytes(whole[-8:-4], "little"), len(whole)):
+        path.write_bytes(whole[:place] + bytes([whole[place] ^ 2]) + whole[place + 1 :])
+        try:
+            Part.open(path).read()
+        except edgeemu.InputError:
+            refused += 1
+    assert refused > 100
