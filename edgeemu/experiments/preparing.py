@@ -77,7 +77,8 @@ class Rehearsal:
             adversaries={},
             resolved={},
         )
-        return cls(public, kinds, Inputs(inputs.base))
+        tables = {key: table for key, table in inputs.tables.items() if key != "workload.from"}
+        return cls(public, kinds, Inputs(inputs.base, tables))
 
     def __call__(self, number: int) -> tuple[Stage[Any], Iterator[Batch]]:
         seed = derive("rehearsal", number)
