@@ -1,0 +1,125 @@
+"""Lists edgeemu's public surface, and adds what is new to tests/fixtures/surface.txt.
+
+A line in that file is a promise: the tests fail if one is no longer true, or if one is missing.
+
+Usage: python scripts/surface.py
+"""
+
+import inspect
+from collections.abc import Iterator
+from pathlib import Path
+
+import msgspec
+import typer
+
+import edgeemu
+from edgeemu import extend
+from edgeemu.cli import app
+from edgeemu.experiments.registry import Registry
+from edgeemu.experiments.running import measure
+from edgeemu.scenario import schema
+from edgeemu.scenario.bundled import topologies
+from edgeemu.trace.columns import TRACE_SCHEMA
+
+FIXTURES = Path(__file__).resolve().parents[1] / "tests/fixtures"
+PROMISES = FIXTURES / "surface.txt"
+# The methods of these classes that the manual names. The rest serve the built-in schemes.
+METHODS = {
+    "Node": "after answered ask begin broadcast dice log now publish random "
+    "recall remember restart send tell",
+    "Stage": "base_station cell check claim linked meter phases provider trials users",
+    "ServingStage": "counted units",
+    "Station": "prepare stocked usable",
+    "Users": "accept fail request",
+}
+
+
+def parameters(name: str, function: object) -> Iterator[str]:
+    """A line for each parameter, so that adding an optional one breaks no promise."""
+    yield f"python {name}"
+    if (isinstance(function, type) and issubclass(function, BaseException)) or not callable(
+        function
+    ):
+        return
+    for place, each in enumerate(inspect.signature(function).parameters.values()):
+        where = "keyword" if each.kind is each.KEYWORD_ONLY else f"place {place}"
+        yield f"python {name}({each.name}) {where}" + (
+            " optional" * (each.default is not each.empty)
+        )
+
+
+def python() -> Iterator[str]:
+    """Names and signatures."""
+    for module in (edgeemu, extend):
+        for name in module.__all__:
+            value, path = getattr(module, name), f"{module.__name__}.{name}"
+            built_for_you = name in ("Batch", "Brief", "Run", "Sweep", "View")
+            yield from parameters(path, None if built_for_you else value)
+            if isinstance(value, type):
+                own = [*vars(value), *vars(value).get("__annotations__", ())]
+                for member in METHODS[name].split() if name in METHODS else own:
+                    if not member.startswith("_") and member not in (
+                        "more",
+                        "truth",
+                        "rehearse",
+                        "rehearses",
+                    ):
+                        found = getattr(value, member, None)
+                        yield from parameters(
+                            f"{path}.{member}", found if inspect.isfunction(found) else None
+                        )
+
+
+def commands() -> Iterator[str]:
+    """Commands and flags."""
+    group = typer.main.get_command(app)
+    for name, command in {"": group, **group.commands}.items():
+        for parameter in command.params:
+            for flag in parameter.opts:
+                yield " ".join(f"edgeemu {name} {flag if flag[0] == '-' else 'ARGUMENT'}".split())
+
+
+def scenario() -> Iterator[str]:
+    """Topologies, scenario keys, and the words that a key takes."""
+    registry = Registry()
+    tables = {name: kind for name, kind in vars(schema).items() if name.endswith("Settings")}
+    tables = {name.removesuffix("Settings").lower(): kind for name, kind in tables.items()}
+    tables |= {name: registry.stage_settings(name) for name in registry.stages}
+    tables |= {
+        f"attack {k}": registry.attack_settings(*k.rpartition(".")[::2])[1]
+        for k in registry.attacks
+    }
+    yield from (f"topology {name}" for name in topologies())
+    for table, kind in tables.items():
+        yield from [f"key {table}"] if table else []
+        for field in msgspec.inspect.type_info(kind).fields:
+            yield f"key {table}.{field.encode_name}"
+            for option in getattr(
+                field.type, "types", [getattr(field.type, "item_type", field.type)]
+            ):
+                for word in getattr(option, "values", ()):
+                    yield f"key {table}.{field.encode_name} = {word}"
+
+
+def results() -> Iterator[str]:
+    """Columns of the trace, and the fields that each stage and attack adds to the result."""
+    yield from (f"column {field.name} {field.type}" for field in TRACE_SCHEMA)
+    for name in topologies():
+        result = measure(name)
+        for stage, entry in result["stages"].items():
+            for part in ("metrics", "details"):
+                yield from (f"result {stage}.{part}.{key}" for key in entry[part])
+        for entry in result["attacks"].values():
+            yield from (f"result attacks.{key}" for key in entry)
+            for part in ("metrics", "details"):
+                yield from (f"result {entry['attack']}.{part}.{key}" for key in entry[part])
+
+
+def surface() -> set[str]:
+    """Every line that is true today."""
+    return {*python(), *commands(), *scenario(), *results()}
+
+
+if __name__ == "__main__":
+    promised = set(PROMISES.read_text().splitlines()) if PROMISES.exists() else set()
+    PROMISES.write_text("".join(f"{line}\n" for line in sorted(promised | surface())))

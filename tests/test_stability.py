@@ -1,0 +1,40 @@
+"""The two promises: programs keep working, and old run folders keep opening."""
+
+import shutil
+
+import pytest
+
+import edgeemu
+from scripts.surface import FIXTURES, PROMISES, surface
+
+
+def test_the_public_surface_is_as_promised():
+    promised, today = set(PROMISES.read_text().splitlines()), surface()
+    assert sorted(promised - today) == [], "these were released, and must keep working"
+    assert sorted(today - promised) == [], "if these are meant to be public, run scripts/surface.py"
+
+
+@pytest.fixture
+def old(tmp_path):
+    return edgeemu.open(shutil.copytree(FIXTURES / "format-1", tmp_path / "old"))
+
+
+def test_a_run_folder_of_format_1_opens_whole(old):
+    assert (old.result["format"], old.result["status"]) == (1, "complete")
+    assert old.trace().num_rows == old.result["messages"]
+    assert "placement" in old.report().read_text()
+    for name, replayed in old.attack().items():
+        saved = old.result["attacks"][name]
+        assert replayed["verdict"] == saved["verdict"]
+        assert replayed["metrics"]["error"] == pytest.approx(saved["metrics"]["error"])
+
+
+def test_its_scenario_still_runs_and_gives_every_field(old, tmp_path):
+    def paths(value, path=""):
+        pairs = value.items() if isinstance(value, dict) else ()
+        return {path}.union(*(paths(each, f"{path}.{key}") for key, each in pairs))
+
+    again = edgeemu.run(old.path / "scenario.toml", out=tmp_path / "new", inline=True)
+    assert paths(old.result) <= paths(again.result)
+    costs = [run.result["stages"]["probabilistic"]["metrics"]["cost"] for run in (old, again)]
+    assert costs[0]["predicted"] == pytest.approx(costs[1]["predicted"])
