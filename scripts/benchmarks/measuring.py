@@ -1,0 +1,59 @@
+"""Times commands, each in a process of its own."""
+
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import astuple, dataclass
+
+
+@dataclass(frozen=True)
+class Timing:
+    wall: float
+    emulation: float
+    messages: float
+    megabytes: float
+    """The peak of the command's own process, which inline is all of it."""
+
+    @property
+    def rate(self) -> float:
+        return self.messages / self.emulation
+
+
+def edgeemu(scenario: object, *flags: str, **changes: object) -> list[str]:
+    """`edgeemu run`. In a key of `changes`, two underscores stand for a dot."""
+    sets = [f"--set={key.replace('__', '.')}={value}" for key, value in changes.items()]
+    return ["edgeemu", "run", str(scenario), "--json", "--out={out}", *flags, *sets]
+
+
+def peer(name: str) -> list[str]:
+    return ["scripts.benchmarks.peers", name]
+
+
+def once(command: list[str]) -> Timing:
+    with tempfile.TemporaryDirectory() as out, tempfile.TemporaryFile() as errors:
+        words = [sys.executable, "-m", *(word.replace("{out}", out) for word in command)]
+        started = time.perf_counter()
+        with subprocess.Popen(words, stdout=subprocess.PIPE, stderr=errors) as process:
+            printed = process.stdout.read()
+            _, status, usage = os.wait4(process.pid, 0)
+        wall = time.perf_counter() - started
+        if status:
+            errors.seek(0)
+            sys.exit(f"{' '.join(command)} failed:\n{errors.read().decode()}")
+    result = json.loads(printed) if printed.startswith(b"{") else {}
+    seconds = result.get("seconds", {}).get("emulation", wall)
+    megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+    return Timing(wall, seconds, result.get("messages", 0), megabytes)
+
+
+def alternate(repeats: int, *commands: list[str]) -> list[Timing]:
+    """Runs the commands in turn, again and again, and gives each one's medians."""
+    rounds = [[astuple(once(command)) for command in commands] for _ in range(repeats)]
+    return [
+        Timing(*map(statistics.median, zip(*runs, strict=True)))
+        for runs in zip(*rounds, strict=True)
+    ]

@@ -1,0 +1,143 @@
+"""What edgeemu is measured against. Each prints how much work it did, and in how many seconds.
+
+Usage: python -m scripts.benchmarks.peers simpy|calls|ldpy
+"""
+
+import json
+import sys
+import time
+from collections import OrderedDict
+
+import numpy as np
+
+FILES, CELLS, CACHE, USERS, RATE = 10_000, 4, 1000, 1000, 500_000
+ACCESS, BACKHAUL, DATA = 0.001, 0.005, bytes(64)
+
+
+def draws(count, files):
+    """Zipf-distributed files, uniform users, and Poisson gaps."""
+    random, weights = np.random.default_rng(1), np.arange(1, files + 1) ** -0.8
+    chosen = random.choice(files, count, p=weights / weights.sum())
+    columns = chosen, random.integers(USERS, size=count), random.exponential(1 / RATE, count)
+    return list(zip(*(column.tolist() for column in columns), strict=True))
+
+
+def is_hit(cache, file):
+    """LRU, admitting on a miss."""
+    hit = file in cache
+    cache[file] = None
+    cache.move_to_end(file)
+    if len(cache) > CACHE:
+        cache.popitem(last=False)
+    return hit
+
+
+def simpy_model():
+    """A process and an inbox for each node, with no encoding and no trace."""
+    import simpy
+
+    env, sent, requests = simpy.Environment(), 0, draws(1_000_000, FILES)
+    station = simpy.Store(env)
+    cells, users = ([simpy.Store(env) for _ in range(count)] for count in (CELLS, USERS))
+
+    def send(inbox, latency, message):  # a callback, which is cheaper than a process for each
+        nonlocal sent
+        sent += 1
+        env.timeout(latency).callbacks.append(lambda _: inbox.put(message))
+
+    def workload():
+        for file, user, gap in requests:
+            yield env.timeout(gap)
+            send(cells[user % CELLS], ACCESS, (user, file, None))
+
+    def cell(inbox, cache):
+        while True:
+            user, file, data = yield inbox.get()
+            if data or is_hit(cache, file):
+                send(users[user], ACCESS, (user, file, DATA))
+            else:
+                send(station, BACKHAUL, (user, file, None))
+
+    def base_station():
+        while True:
+            user, file, _ = yield station.get()
+            send(cells[user % CELLS], BACKHAUL, (user, file, DATA))
+
+    def user(inbox):
+        while True:
+            yield inbox.get()
+
+    nodes = [base_station(), *(cell(each, OrderedDict()) for each in cells), *map(user, users)]
+    started = time.perf_counter()
+    for process in [workload(), *nodes]:
+        env.process(process)
+    env.run()
+    return sent, time.perf_counter() - started
+
+
+class Role:
+    """An actor that makes one call for each message, and one to the tap."""
+
+    def __init__(self):
+        self.caches, self.count = [OrderedDict() for _ in range(CELLS)], 0
+
+    def meet(self, actors):
+        self.actors = actors
+
+    def send(self, receiver, handler, *message):
+        self.actors["tap"].note.remote(receiver, message)
+        getattr(self.actors[receiver], handler).remote(*message)
+
+    def request(self, requests):
+        for file, user, _ in requests:
+            self.send("cells", "look", user, file)
+
+    def look(self, user, file):
+        if is_hit(self.caches[user % CELLS], file):
+            self.send("users", "note", user, DATA)
+        else:
+            self.send("bs", "supply", user, file)
+
+    def supply(self, user, file):
+        self.send("cells", "forward", user, DATA)
+
+    def forward(self, user, data):
+        self.send("users", "note", user, data)
+
+    def note(self, *message):
+        self.count += 1
+
+    def counted(self):
+        return self.count
+
+
+def ray_calls():
+    """The first 5,000 requests, start-up apart."""
+    from edgeemu.runtime.cluster import session
+
+    with session(None, 4) as ray:
+        role, requests = ray.remote(num_cpus=0)(Role), draws(5000, FILES)
+        actors = {name: role.remote() for name in ("bs", "cells", "users", "tap")}
+        ray.get([actor.meet.remote(actors) for actor in actors.values()])
+        started = time.perf_counter()
+        actors["users"].request.remote(requests)
+        while ray.get(actors["users"].counted.remote()) < len(requests):
+            time.sleep(0.02)
+        return ray.get(actors["tap"].counted.remote()), time.perf_counter() - started
+
+
+def ldpy():
+    """dBitFlip's client and aggregator, once Numba has compiled them. It sends nothing."""
+    from multi_freq_ldpy.long_freq_est import dBitFlipPM as peer
+
+    preferences = [file for file, _, _ in draws(500_000, 100)]
+    peer.dBitFlipPM_Client(0, 100, 100, 4, 1.0)
+    started = time.perf_counter()
+    reports = [peer.dBitFlipPM_Client(file, 100, 100, 4, 1.0) for file in preferences]
+    peer.dBitFlipPM_Aggregator_MI(reports, 100, 4, 1.0)
+    return len(reports), time.perf_counter() - started
+
+
+if __name__ == "__main__":
+    work, seconds = {"simpy": simpy_model, "calls": ray_calls, "ldpy": ldpy}[sys.argv[1]]()
+    print(json.dumps({"messages": work, "seconds": {"emulation": seconds}}))

@@ -1,0 +1,233 @@
+"""Prints each benchmark as a row of a Markdown table, with its target."""
+
+import argparse
+from pathlib import Path
+
+from edgeemu.scenario.bundled import topologies
+from scripts.benchmarks.measuring import alternate, edgeemu, peer
+
+DENSE = Path(__file__).with_name("dense.toml")
+SHARED = Path(__file__).resolve().parents[3] / "shared"
+SURVEY = {"stages": "survey", "adversary": "{}", "survey__epsilon": 1}
+
+# For each stage: its topology, its usual size, and ten times its requests, users, cells and files.
+REQUESTS = {"workload__requests": 100_000}, {"workload__requests": 1_000_000}
+TENFOLD = {
+    "survey": (
+        "leasing",
+        SURVEY | {"survey__reporters": 200_000},
+        {
+            "requests": {"survey__reporters": 2_000_000},
+            "users": {"users__count": 20_000_000},
+            "files": {"catalog__files": 1000},
+        },
+    ),
+    "leasing": (
+        "leasing",
+        {"stages": "leasing", "adversary": "{}", "leasing": "{radius=0.01,price=2000}"}
+        | REQUESTS[0],
+        {
+            "requests": REQUESTS[1],
+            "users": {"users__count": 20_000_000},
+            "cells": {"cells__count": 50},
+            "files": {"catalog__files": 1000, "cells__cache": 10},
+        },
+    ),
+    "routing": (
+        "routing",
+        REQUESTS[0],
+        {
+            "requests": REQUESTS[1],
+            "users": {"users__count": 300, "routing__links": 400},
+            "cells": {"cells__count": 30, "routing__links": 400},
+            "files": {"catalog__files": 500},
+        },
+    ),
+    "probabilistic": (
+        "probabilistic",
+        REQUESTS[0] | {"probabilistic__privacy": "max"},
+        {
+            "requests": REQUESTS[1],
+            "users": {"users": "{count=40}"},
+            "cells": {"cells__count": 40, "users": "{count=40}"},
+            "files": {"catalog__files": 200},
+        },
+    ),
+    "coded": (
+        "coded",
+        {"workload__requests": 8000},
+        {
+            "requests": {"workload__requests": 80_000},
+            "users": {"users__count": 30_000},
+            "cells": {"cells__grid__radius": "700 m"},
+            "files": {"catalog__files": 2000},
+        },
+    ),
+    "relay": (
+        "relay",
+        {"workload__requests": 10_000},
+        {
+            "requests": {"workload__requests": 100_000},
+            "users": {"users__count": 2000},
+            "files": {"catalog__files": 400, "users__cache": 100},
+        },
+    ),
+    "replacement": (
+        DENSE,
+        REQUESTS[0],
+        {
+            "requests": REQUESTS[1],
+            "users": {"users__count": 10_000},
+            "cells": {"cells__count": 40},
+            "files": {"catalog__files": 100_000},
+        },
+    ),
+}
+
+
+def row(work, figure, against, target, met):
+    print(
+        f"| {work} | {figure} | {against} | {target} | {'met' if met else 'missed'} |", flush=True
+    )
+
+
+def versus(work, ours, theirs, name, unit, target):
+    ratio = ours / theirs
+    row(
+        work,
+        f"{ours:,.0f} {unit}/s",
+        f"{name}: {theirs:,.0f}",
+        f"{ratio:.1f} times, of {target}",
+        ratio >= target,
+    )
+
+
+def simpy(repeats):
+    ours, theirs = alternate(repeats, edgeemu(DENSE, "--inline"), peer("simpy"))
+    versus("Dense traffic, inline", ours.rate, theirs.rate, "SimPy", "messages", 4)
+
+
+def calls(repeats):
+    ours, theirs = alternate(repeats, edgeemu(DENSE, "--actors=per-role"), peer("calls"))
+    versus("Dense traffic, `per-role`", ours.rate, theirs.rate, "a Ray call each", "messages", 100)
+
+
+def ldpy(repeats):
+    survey = edgeemu("leasing", "--inline", **SURVEY, survey__reporters=500_000)
+    ours, theirs = alternate(repeats, survey, peer("ldpy"))
+    versus(
+        "500,000 reports, inline",
+        500_000 / ours.emulation,
+        theirs.rate,
+        "multi-freq-ldpy",
+        "reports",
+        3,
+    )
+
+
+def auto(repeats):
+    """The acceptance scenarios where they lie beside the checkout, and else the bundled ones."""
+    work = {
+        path.stem: (path, {})
+        for path in sorted(SHARED.glob("scenarios/*.toml")) or topologies().values()
+    }
+    if (ratings := SHARED / "data/movie-ratings.dat").exists():
+        trace = {"workload": f"{{from='{ratings}',columns={{user=1,file=2,time=4}}}}"}
+        work["a sparse trace"] = SHARED / "scenarios/replacement.toml", trace
+    for name, (path, keys) in work.items():
+        ray, inline = alternate(repeats, edgeemu(path, **keys), edgeemu(path, "--inline", **keys))
+        most = 2 * inline.wall + 6
+        row(
+            f"{name}, `auto`",
+            f"{ray.wall:.1f} s",
+            f"inline: {inline.wall:.1f} s",
+            f"at most {most:.1f} s",
+            ray.wall <= most,
+        )
+
+
+def parallel(repeats):
+    heavy = {
+        "catalog__payload": "50 kB",
+        "catalog__files": 40,
+        "cells__cache": 4,
+        "adversary": "{}",
+    }
+    heavy |= {"coded__secrecy": "[]", "workload__requests": 4000}
+    two, one = alternate(repeats, *(edgeemu("coded", f"--actors={n}", **heavy) for n in (2, 1)))
+    ratio = one.emulation / two.emulation
+    row(
+        "`coded` with 50 kB files, 2 actors",
+        f"{two.emulation:.1f} s",
+        f"1 actor: {one.emulation:.1f} s",
+        f"{ratio:.2f} times, of 1.5",
+        ratio >= 1.5,
+    )
+
+
+def tenfold(repeats):
+    for stage, (topology, usual, larger) in TENFOLD.items():
+        commands = (
+            edgeemu(topology, "--inline", **usual | keys) for keys in [{}, *larger.values()]
+        )
+        base, *grown = alternate(repeats, *commands)
+        times = {
+            what: each.emulation / base.emulation for what, each in zip(larger, grown, strict=True)
+        }
+        memory = grown[0].megabytes / base.megabytes
+        figure = (
+            ", ".join(f"{what} {ratio:.1f}" for what, ratio in times.items())
+            + f"; memory {memory:.2f}"
+        )
+        usual_size = f"usual: {base.emulation:.1f} s, {base.megabytes:.0f} MB"
+        row(
+            f"`{stage}`, ten times the size",
+            figure,
+            usual_size,
+            "at most 12; 1.3",
+            max(times.values()) <= 12 and memory <= 1.3,
+        )
+
+
+def crowd(repeats):
+    sizes = {"users__count": 10_000_000, "survey__reporters": 10_000_000}
+    (run,) = alternate(repeats, edgeemu("leasing", "--inline", **SURVEY, **sizes))
+    figure = f"{run.wall:.0f} s, {run.megabytes:,.0f} MB"
+    row(
+        "10,000,000 reports, inline",
+        figure,
+        "",
+        "at most 120 s, 2 GB",
+        run.wall <= 120 and run.megabytes <= 2000,
+    )
+
+
+def start(repeats):
+    for command in ("--help", "list"):
+        (run,) = alternate(3 * repeats, ["edgeemu", command])
+        row(f"`edgeemu {command}`", f"{run.wall:.2f} s", "", "at most 0.3 s", run.wall <= 0.3)
+
+
+def windows(repeats):
+    """With a request every 10 s, each of its frames has a window to itself."""
+    sparse = {"workload__requests": 1000, "workload__rate": 0.1, "catalog__files": 1000}
+    (run,) = alternate(repeats, edgeemu(DENSE, "--actors=per-role", **sparse))
+    each = run.emulation / (run.messages + 1000)
+    print(f"| A window that wakes one actor | {1000 * each:.2f} ms | | | |")
+
+
+ROWS = {
+    each.__name__: each
+    for each in (simpy, calls, ldpy, auto, parallel, tenfold, crowd, start, windows)
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(prog="scripts/bench", description=__doc__)
+    parser.add_argument("rows", nargs="*", help=f"any of {', '.join(ROWS)}; by default all")
+    parser.add_argument("--repeats", type=int, default=3, help="runs behind each median")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.rows) - set(ROWS):
+        parser.error(f"no row is named {unknown.pop()}")
+    print("| Work | edgeemu | Against | Target | |\n| --- | --- | --- | --- | --- |")
+    for name in arguments.rows or ROWS:
+        ROWS[name](arguments.repeats)
