@@ -157,7 +157,7 @@ class Program:
         limits = [(1 - privacy) / self._blind + 1e-9, 1 - hit_ratio + 1e-9]
         found = scipy.optimize.linprog(
             objective / max(objective.max(), 1e-12),
-            scipy.sparse.vstack([self._best, self._success, self._misses]),
+            scipy.sparse.vstack([self._best, np.stack([self._success, self._misses])]),
             np.append(np.zeros(self._best.shape[0]), limits),
             self._rules,
             np.concatenate([space.totals for space in self._spaces]),
