@@ -5,6 +5,7 @@ error with a message, and not the death of an actor.
 """
 
 import os
+import pickle
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -16,7 +17,7 @@ from edgeemu.runtime.conductor import Delivery, LocalCrew, conduct
 from edgeemu.runtime.plan import Plan
 from edgeemu.runtime.plugins import Parcel
 from edgeemu.runtime.tap import Tap
-from edgeemu.runtime.worker import Cue, Status, Worker
+from edgeemu.runtime.worker import Status, Worker
 from edgeemu.trace.view import View
 
 LARGE_BUNDLE = 1 << 16
@@ -43,12 +44,16 @@ class HostActor:
             self._worker = Worker(job, plan.layout, number)
         return _identity()
 
-    def advance(self, cue: Cue | None, until: int, *bundles: bytes) -> Status:
-        status = self._worker.advance(cue, until, bundles)
-        for host, (first, bundle) in status.mail.items():
-            if len(bundle) > LARGE_BUNDLE:
-                status.mail[host] = first, _ray().put(bundle)
-        return status
+    def advance(self, order: bytes, *large: bytes) -> Status | bytes:
+        """One window. Ray passes plain bytes fastest, so all but references come and go pickled."""
+        cue, until, small = pickle.loads(order)
+        status = self._worker.advance(cue, until, [*small, *large])
+        referred = {
+            host: (first, _ray().put(bundle))
+            for host, (first, bundle) in status.mail.items()
+            if len(bundle) > LARGE_BUNDLE
+        }
+        return replace(status, mail=status.mail | referred) if referred else pickle.dumps(status)
 
     def check_idle(self) -> None:
         self._worker.check_idle()

@@ -1,5 +1,6 @@
 """Runs a job on Ray actors. The driver only carries clocks and references."""
 
+import pickle
 import time
 import uuid
 from collections import deque
@@ -50,7 +51,7 @@ class RayCrew:
         return self.actors[holds]
 
     def get(self, holds: str, reference: Any) -> Any:
-        """An actor's answer, or a list of them. A failure is raised as it would be inline."""
+        """An actor's answer. Its failure is raised as it would be inline."""
         errors = self._ray.exceptions
         while True:
             try:
@@ -85,11 +86,14 @@ class RayCrew:
     def advance(
         self, cue: Cue | None, until: int, bundles: Mapping[int, list[Any]]
     ) -> Mapping[int, Status]:
-        calls = {
-            host: self.actors[self.hosts[host]].advance.remote(cue, until, *got)
-            for host, got in bundles.items()
-        }
-        statuses = {host: self.get(self.hosts[host], call) for host, call in calls.items()}
+        calls, statuses = {}, {}
+        for host, got in bundles.items():
+            order = pickle.dumps((cue, until, [each for each in got if isinstance(each, bytes)]))
+            large = [each for each in got if not isinstance(each, bytes)]
+            calls[host] = self.actors[self.hosts[host]].advance.remote(order, *large)
+        for host, call in calls.items():
+            answer = self.get(self.hosts[host], call)
+            statuses[host] = pickle.loads(answer) if isinstance(answer, bytes) else answer
         self._now = max(self._now or 0, *(status.now for status in statuses.values()))
         return statuses
 
