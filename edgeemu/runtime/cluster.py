@@ -109,7 +109,7 @@ def _start(processes: int, stack: ExitStack) -> None:
                 num_cpus=processes,
                 num_gpus=0,
                 object_store_memory=min(2 << 30, psutil.virtual_memory().total // 8),
-                _temp_dir=folder,
+                _temp_dir=f"{folder}/r",  # Ray opens its folder to all users, so ours encloses it
             )
     except Exception as error:  # Ray raises plain `Exception` too
         raise RunError(f"Ray did not start: {error}. --inline needs no Ray.") from error

@@ -100,10 +100,13 @@ def launch(tmp_path):
 
     yield start
     for each in started:
+        each.process.kill()
+        each.process.wait()
+        with contextlib.suppress(AssertionError):
+            each.leaves_nothing(5)  # time for the janitor to remove Ray's folder
         for process in each.processes():
             with contextlib.suppress(psutil.Error):
                 process.kill()
-        each.process.wait()
 
 
 @pytest.fixture

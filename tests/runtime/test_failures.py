@@ -5,6 +5,7 @@ import os
 import re
 import signal
 import time
+from pathlib import Path
 
 import pytest
 
@@ -114,11 +115,12 @@ def test_nothing_of_ray_outlives_a_killed_driver(faulty, frames):
     run.reaches("run/trace/*.parquet")
     run.reaches()
     (raylet,) = run.titled("raylet")
-    (scratch,) = (w.partition("=")[2] for w in raylet.cmdline() if w.startswith("--temp_dir="))
-    assert run.titled("ray::HostActor") and os.path.isdir(scratch)  # noqa: PTH112
+    (temp,) = (w.partition("=")[2] for w in raylet.cmdline() if w.startswith("--temp_dir="))
+    scratch = Path(temp).parent
+    assert run.titled("ray::HostActor") and scratch.stat().st_mode & 0o777 == 0o700
     run.process.kill()
     run.leaves_nothing(30)
-    assert not os.path.lexists(scratch)
+    assert not scratch.exists()
     assert len(frames(run, "running")) == 30
 
 
