@@ -1,11 +1,11 @@
 """Past a limit, the real command refuses within 2 s and 500 MB, and names the limit."""
 
-import gzip
 import json
 import re
 import subprocess
 import sys
 
+import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
@@ -86,9 +86,11 @@ def test_a_scenario_past_a_limit_is_refused_at_once(tmp_path, limit, stage, text
     assert f"{limit} is past the limit of {LIMITS[limit]:,}" in said
 
 
-def test_a_small_archive_of_a_huge_table_is_refused_at_once(tmp_path):
-    (tmp_path / "bomb.gz").write_bytes(gzip.compress((b"x" * 998 + b",1\n") * 4000) * 2000)
-    assert "limit of 512 MiB" in refusal(tmp_path, "replacement", 'catalog.from = "bomb.gz"')
+@pytest.mark.parametrize("codec", ["zstd", pytest.param("gzip", marks=full)])
+def test_a_small_archive_of_a_huge_table_is_refused_at_once(tmp_path, codec):
+    member = pa.compress((b"x" * 998 + b",1\n") * 4000, codec, asbytes=True)
+    (tmp_path / "bomb").write_bytes(member * 2000)
+    assert "limit of 512 MiB" in refusal(tmp_path, "replacement", 'catalog.from = "bomb"')
 
 
 def test_a_huge_real_file_is_refused_unread(tmp_path):
