@@ -4,6 +4,7 @@ import json
 import os
 import re
 import signal
+import sys
 import time
 from pathlib import Path
 
@@ -91,6 +92,7 @@ def test_a_signal_ends_a_busy_run_within_5_seconds(faulty, frames, way, fault, n
     assert len(frames(run, "interrupted")) == 30
 
 
+@full
 def test_a_signal_ends_even_code_that_lets_no_other_thread_run(faulty):
     run = faulty(INLINE, fault="hold")
     run.reaches()
@@ -108,6 +110,15 @@ def test_a_signal_while_ray_starts_leaves_nothing(faulty, number, moment):
     run.until(lambda: run.titled(moment) or run.titled("Actor"))
     os.killpg(run.process.pid, number)
     run.ends(-number if number == signal.SIGKILL else 130, seconds=5).leaves_nothing(30)
+
+
+@full
+def test_a_signal_ends_a_sweep_whose_workers_spin(launch):
+    sweep = "sweep faulty.toml --plugin faulty.py --set faulty.fault=spin --vary faulty.at=1,2"
+    run = launch(sys.executable, "-m", "edgeemu", *sweep.split(), "--set=faulty.signal=signal")
+    run.reaches()
+    run.process.terminate()
+    run.ends(130, seconds=5).leaves_nothing()
 
 
 def test_nothing_of_ray_outlives_a_killed_driver(faulty, frames):

@@ -189,7 +189,7 @@ def answer(port, greeting):
     [
         (None, "Connection refused"),
         (b"HTTP/1.1 400 Bad Request\r\n\r\n", "another kind of server"),
-        (b"", "no Ray cluster answers"),
+        pytest.param(b"", "no Ray cluster answers", marks=full),
         pytest.param(b"\0\0\0\4\0\0\0\0\0", "cannot join the cluster", marks=full),
     ],
     ids=["closed", "web server", "silent", "silent after its greeting"],
