@@ -36,8 +36,8 @@ def verdict_lines(attacks: Mapping[str, Any]) -> list[str]:
     rows = [("adversary", "attack", "sees", "claim", "measured", "verdict")]
     for name, attack in attacks.items():
         claimed = (attack["claim"] or "").partition(" ")[0]
-        key = claimed or next(iter(attack["metrics"]))
-        shown = measured(attack["metrics"][key])
+        key = claimed or next(iter(attack["metrics"]), "")
+        shown = measured(attack["metrics"][key]) if key else "-"
         verdict = {"broken": "BROKEN", None: "-"}.get(attack["verdict"], attack["verdict"])
         verdict += "" if attack["in_model"] or not claimed else " *"
         claim, shown = attack["claim"] or "-", shown if claimed else f"{key} {shown}"

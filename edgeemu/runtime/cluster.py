@@ -22,6 +22,7 @@ import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
+from importlib import metadata
 from pathlib import Path
 from typing import Any, Final
 
@@ -57,6 +58,8 @@ _UNUSED_SERVICES: Final = ("start_api_server", "start_monitor", "start_log_monit
 """Usage statistics, the autoscaler and the forwarding of logs: a Python process each."""
 _TURN: Final = threading.RLock()
 """A process has one Ray. Threads take turns, or one would shut it down under another."""
+_FORKABLE: Final = ("2.61.",)
+"""Releases whose workers are known to survive a fork. Those of 2.58 die, and Ray waits for ever."""
 _SPARE_TOKEN: Final = secrets.token_hex(32)  # Ray reads a token once in a process's life
 _SHORT_PATH: Final = r"/[A-Za-z0-9_./-]{,19}"  # Ray adds some 80 characters, and a socket takes 104
 _WORKERS_IMPORT: Final = tuple(f"edgeemu.{part}." for part in ("runtime", "protocols", "audit"))
@@ -234,7 +237,8 @@ def _scratch(stack: ExitStack) -> str:
 
 
 def _open_nursery(folder: str, stack: ExitStack) -> bool:
-    if sys.platform != "linux":  # macOS's own libraries do not survive a fork
+    # macOS's own libraries do not survive a fork.
+    if sys.platform != "linux" or not metadata.version("ray").startswith(_FORKABLE):
         return False
     modules = [name for name in list(sys.modules) if name.startswith(_WORKERS_IMPORT)]
     with socket.socket(socket.AF_UNIX) as listener:
