@@ -7,7 +7,8 @@ from edgeemu.scenario.errors import InputError
 LIMITS: Final = {
     "users": 50_000_000,
     "cells": 100_000,
-    "files": 10_000_000,
+    "users with positions": 3_000_000,
+    "files": 5_000_000,
     "requests": 2_000_000_000,
     "bytes in one file": 64 << 20,
     "bytes in the catalog": 4 << 30,
@@ -21,7 +22,7 @@ LIMITS: Final = {
     "entries in one plan": 20_000_000,
     "files that users combine": 4_096,
     "bytes held by users": 4 << 30,
-    "bytes in a scenario file": 4 << 20,
+    "bytes in a scenario file": 2 << 20,
     "faults": 10_000,
     "adversaries": 1_000,
     "runs in one sweep": 1_000_000,

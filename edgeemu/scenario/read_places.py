@@ -173,6 +173,7 @@ def _warn_of_strays(source: str | None, points: Floats | None, inputs: Inputs) -
 def _scatter(users: UserSettings, count: int, seed: int) -> Floats | None:
     if users.disc is None and users.square is None:
         return None
+    within("users with positions", count, "users.count", "Use fewer, or give them no place.")
     draws = Dice(derive(seed, "positions")).uniforms(np.arange(count)[:, None], np.arange(2))
     if users.square is not None:
         return (draws - 0.5) * users.square

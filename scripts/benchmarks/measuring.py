@@ -34,6 +34,7 @@ def peer(name: str) -> list[str]:
 
 
 def once(command: list[str]) -> Timing:
+    """`edgeemu check` is only ever timed on what it must refuse."""
     with tempfile.TemporaryDirectory() as out, tempfile.TemporaryFile() as errors:
         words = [sys.executable, "-m", *(word.replace("{out}", out) for word in command)]
         started = time.perf_counter()
@@ -41,7 +42,7 @@ def once(command: list[str]) -> Timing:
             printed = process.stdout.read()
             _, status, usage = os.wait4(process.pid, 0)
         wall = time.perf_counter() - started
-        if status:
+        if os.waitstatus_to_exitcode(status) != (2 if "check" in command else 0):
             errors.seek(0)
             sys.exit(f"{' '.join(command)} failed:\n{errors.read().decode()}")
     result = json.loads(printed) if printed.startswith(b"{") else {}

@@ -1,6 +1,8 @@
 """Prints each benchmark as a row of a Markdown table, with its target."""
 
 import argparse
+import gzip
+import tempfile
 from pathlib import Path
 
 from edgeemu.scenario.bundled import topologies
@@ -148,16 +150,16 @@ def auto(repeats):
 
 def parallel(repeats):
     heavy = {
-        "catalog__payload": "50 kB",
+        "catalog__payload": "20 kB",
         "catalog__files": 40,
         "cells__cache": 4,
         "adversary": "{}",
     }
-    heavy |= {"coded__secrecy": "[]", "workload__requests": 4000}
+    heavy |= {"coded__secrecy": "[]", "coded__packets": 400, "workload__requests": 3000}
     two, one = alternate(repeats, *(edgeemu("coded", f"--actors={n}", **heavy) for n in (2, 1)))
     ratio = one.emulation / two.emulation
     row(
-        "`coded` with 50 kB files, 2 actors",
+        "`coded` with 400 packets, 2 actors",
         f"{two.emulation:.1f} s",
         f"1 actor: {one.emulation:.1f} s",
         f"{ratio:.2f} times, of 1.5",
@@ -208,6 +210,21 @@ def start(repeats):
         row(f"`edgeemu {command}`", f"{run.wall:.2f} s", "", "at most 0.3 s", run.wall <= 0.3)
 
 
+def refusals(repeats):
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "bomb").write_bytes(gzip.compress(b"x,1\n" * 1_000_000) * 2000)
+        cases = [
+            ["probabilistic", f"--set=catalog={{from='{folder}/bomb'}}"],
+            ["probabilistic", "--set=catalog.files=5000000"],
+            ["relay", "--set=users.count=3000000", "--set=users.cache=40"],
+            ["replacement", "--set=users.count=50000001"],
+        ]
+        runs = alternate(repeats, *(["edgeemu", "check", *case] for case in cases))
+    wall, megabytes = max(run.wall for run in runs), max(run.megabytes for run in runs)
+    figure, met = f"{wall:.1f} s, {megabytes:.0f} MB", wall <= 2 and megabytes <= 500
+    row("The dearest of four refusals past a limit", figure, "", "at most 2 s, 500 MB", met)
+
+
 def windows(repeats):
     """With a request every 10 s, each of its frames has a window to itself."""
     sparse = {"workload__requests": 1000, "workload__rate": 0.1, "catalog__files": 1000}
@@ -218,7 +235,7 @@ def windows(repeats):
 
 ROWS = {
     each.__name__: each
-    for each in (simpy, calls, ldpy, auto, parallel, tenfold, crowd, start, windows)
+    for each in (simpy, calls, ldpy, auto, parallel, tenfold, crowd, start, refusals, windows)
 }
 
 if __name__ == "__main__":

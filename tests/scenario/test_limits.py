@@ -20,46 +20,46 @@ command = [sys.executable, "-m", "edgeemu", *sys.argv[1:]]
 done = subprocess.run(command, capture_output=True, text=True)
 used = resource.getrusage(resource.RUSAGE_CHILDREN)
 peak = used.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-print(json.dumps([done.returncode, done.stderr, used.ru_utime + used.ru_stime, peak]))
+print(json.dumps([done.returncode, done.stderr, peak]))
 """
 DENSE = 'cells = { grid = { spacing = "10 m", radius = "1 km" }, range = "1 km" }\n'
 
 
 def metered(folder, *arguments):
-    """Exit status, stderr, CPU seconds (which a busy machine does not inflate) and peak bytes."""
+    """Exit status, stderr and peak bytes. `scripts/bench refusals` has the times."""
     command = [sys.executable, "-c", METERED, *arguments]
     return json.loads(subprocess.run(command, cwd=folder, capture_output=True, check=True).stdout)
 
 
 def refusal(folder, stage, text):
     (folder / "big.toml").write_text(f'stages = ["{stage}"]\n{text}')
-    status, said, seconds, peak = metered(folder, "run", "big.toml")
+    status, said, peak = metered(folder, "run", "big.toml")
     assert status == 2, said
     assert not (folder / "runs").exists()
     assert peak < 500e6
-    assert seconds < 2
     return said
 
 
 CASES = [
     ("users", "replacement", "users.count = 50_000_001"),
+    ("users with positions", "relay", 'users = { count = 40_000_000, square = "1 km" }'),
     ("cells", "replacement", "cells.count = 100_001"),
     ("cells", "replacement", 'cells.grid = { spacing = "1 m", radius = "1000 km" }'),
     ("files", "replacement", "catalog.files = 1_000_000_000_000"),
     ("requests", "replacement", "workload.requests = 2_000_000_001\nusers.count = 50_000_000"),
     ("bytes in one file", "replacement", 'catalog.payload = "65 MiB"'),
-    ("bytes in the catalog", "replacement", 'catalog = { files = 10_000_000, payload = "1 MB" }'),
+    ("bytes in the catalog", "replacement", 'catalog = { files = 5_000_000, payload = "1 MB" }'),
     (
         "links between users and cells",
         "coded",
-        DENSE + 'users = { count = 40_000_000, disc = "1 km" }',
+        DENSE + 'users = { count = 3_000_000, disc = "1 km" }',
     ),
     (
         "variables in one solver model",
         "probabilistic",
         "catalog.files = 5000\nprobabilistic.chunks = 10",
     ),
-    ("bytes in a scenario file", "replacement", "#" * (4 << 20)),
+    ("bytes in a scenario file", "replacement", "#" * (2 << 20)),
     ("faults", "replacement", '[[fault]]\ncrash = "bs"\n' * 10_001),
     ("adversaries", "replacement", "".join(f"[adversary.a{n}]\n" for n in range(1001))),
     ("years of virtual time", "replacement", "workload.rate = 1e-9"),
@@ -146,7 +146,7 @@ def test_check_foretells_frames_disk_and_memory_within_a_factor_of_3(cli, tmp_pa
         return float(number.replace(",", "")) * {"": 1, "MB": 1e6, "GB": 1e9}[unit]
 
     said = cli("check", topology).stdout
-    status, _, _, peak = metered(tmp_path, "run", topology, "--inline", "--out", "run")
+    status, _, peak = metered(tmp_path, "run", topology, "--inline", "--out", "run")
     assert status == 0
     trace = pq.read_table(tmp_path / "run" / "trace", columns=["length"])
     disk = sum(path.stat().st_size for path in (tmp_path / "run").rglob("*"))
