@@ -1,3 +1,5 @@
+import json
+
 import pytest
 
 from edgeemu.experiments.preparing import prepare_job
@@ -52,3 +54,15 @@ def test_auto_packs_sparse_traffic_tighter():
 def test_per_node_is_refused_with_the_arithmetic():
     with pytest.raises(InputError, match=r"1,000,009 actors of 115 MB each need 115,001\.0 GB"):
         holds("per-node", {"users": {"count": 1_000_000}})
+
+
+@pytest.mark.parametrize(
+    "actors", ["per-node", *(pytest.param(n, marks=pytest.mark.full) for n in (2, "per-role"))]
+)
+def test_ray_gives_the_inline_results_with_jitter_and_loss(actors, tmp_path, cli):
+    flags = [f"--set={link}.{key}={value}" for link in ROUGH for key, value in ROUGH[link].items()]
+    flags += ["--set=workload.requests=500", f"--actors={actors}", "--json", "--out", tmp_path]
+    result = json.loads(cli("run", "probabilistic", *flags).stdout)
+    expected = outcome(ROUGH | {"workload.requests": 500})
+    assert (result["digest"], result["stages"], result["attacks"]) == expected
+    assert len({actor["pid"] for actor in result["actors"]}) == len(holds(actors, {})) + 3
