@@ -19,7 +19,7 @@ from edgeemu.engine.errors import RunError
 from edgeemu.engine.links import LINK_CLASSES, NEVER, Network
 from edgeemu.engine.messages import CODECS, LINK_BITS, TYPE_NAMES, Ack, Notice
 from edgeemu.engine.node import Node, Timer
-from edgeemu.engine.radio import BROADCAST, BURST, FEED, TIMER, LinkRule, Radio
+from edgeemu.engine.radio import BROADCAST, BURST, FEED, LINKS_KEPT, TIMER, LinkRule, Radio
 from edgeemu.engine.record import COUNTER_BITS, Event, Record
 
 MAX_TIMERS_AT_ONCE: Final = 1_000_000
@@ -253,6 +253,8 @@ class Host:
         seat = self._seats.get(self._layout[bisect_right(self._starts, address) - 1][0])
         if seat is None:
             raise RunError("this stage has no node at that address")
+        if len(self._found) >= LINKS_KEPT:
+            self._found.clear()
         self._found[address] = seat
         return seat
 

@@ -16,6 +16,9 @@ if TYPE_CHECKING:
     from edgeemu.engine.host import Host
 
 MAX_FRAME: Final = 256 << 20
+LINKS_KEPT: Final = 1 << 16
+"""Past this many, idle links are forgotten. They hold no state, and are made again on use."""
+_KEY: Final = 0x278DDE6D  # above any address, and odd, so that both ends spread a link's hash
 _pack_header = HEADER.pack
 TIMER, BROADCAST, BURST, FEED = 0, -1, -2, -3  # codes of the events that are not one frame
 
@@ -57,7 +60,8 @@ class Radio:
     def __init__(self, host: "Host") -> None:
         self._host, self._network = host, host.network
         self._heap, self._record = host.heap, host.record
-        self._counts: dict[range, Ints] = {}
+        self._counts: dict[range, memoryview] = {}
+        self._most = [LINKS_KEPT, LINKS_KEPT]
         self._links: tuple[dict[int, _Link], ...] = ({}, {})
         self._bursts: list[
             tuple[Ints, int, Ints]
@@ -74,7 +78,7 @@ class Radio:
         sender = host.node.address
         codec = CODECS[type(message)]
         payload = codec.encode(message)
-        link = self._links[codec.lane].get(sender << 30 | receiver)
+        link = self._links[codec.lane].get(sender * _KEY + receiver)
         if link is None:
             link = self._open(sender, receiver, codec.lane)
         now, size, clean = host.now, len(payload), link.clean
@@ -120,7 +124,7 @@ class Radio:
         host, node = self._host, self._host.node
         codec, spec, now = CODECS[type(messages[0])], self._network.classes["macro"], host.now
         self._bursts = [burst for burst in self._bursts if burst[2].max() > now]
-        opened = [key for key in self._links[0] if key >> 30 in node.members]
+        opened = [key for key in self._links[0] if key // _KEY in node.members]
         if (
             link_class(int(members[0]), receiver) != "macro"
             or receiver != BS
@@ -140,7 +144,7 @@ class Radio:
         sizes = np.fromiter(map(len, payloads), np.int64, len(payloads))
         free = now + (sizes * (8e9 / spec.rate)).astype(np.int64)
         self._bursts.append((members, receiver, free))
-        counts, slots = self._counters(), members - node.members.start
+        counts, slots = np.asarray(self._counters()), members - node.members.start
         order, due = (members << COUNTER_BITS) + counts[slots], free + spec.latency
         counts[slots] += 1
         code = codec.code + 2 * LINK_CLASSES.index("macro")
@@ -162,7 +166,7 @@ class Radio:
 
     def backlog(self, receiver: int, message: Message) -> int:
         """How long the current member's queue to `receiver` stays busy."""
-        link = self._links[CODECS[type(message)].lane][self._host.node.address << 30 | receiver]
+        link = self._links[CODECS[type(message)].lane][self._host.node.address * _KEY + receiver]
         return max(0, link.free - self._host.now)
 
     def _spread(self, frame: Event, link: _Link) -> None:
@@ -174,11 +178,11 @@ class Radio:
         for home in self._host.homes(self._network.groups[group]):
             self._host.post(home, event)
 
-    def _counters(self) -> Ints:
+    def _counters(self) -> memoryview:
         # Untouched pages of zeros take no memory, so users who never speak cost nothing.
         members = self._host.node.members
         if members not in self._counts:
-            self._counts[members] = np.zeros(len(members), np.int64)
+            self._counts[members] = np.zeros(len(members), np.int64).data
         return self._counts[members]
 
     def _open(self, sender: int, receiver: int, lane: int) -> _Link:
@@ -189,12 +193,17 @@ class Radio:
         home = host.index if group else host.home(receiver)
         if kind is None or home < 0 or not self._rule(kind, *sorted((sender, receiver))):
             raise RunError(f"no link joins {name(sender)} and {name(receiver)}")
-        link = self._links[lane][sender << 30 | receiver] = _Link()
+        links = self._links[lane]
+        if len(links) >= self._most[lane]:
+            for key in [key for key, link in links.items() if link.free <= host.now]:
+                del links[key]
+            self._most[lane] = max(LINKS_KEPT, 2 * len(links))
+        link = links[sender * _KEY + receiver] = _Link()
         link.spec = spec = self._network.classes[kind]
         link.latency, link.pace, link.free = spec.latency, 8e9 / spec.rate, 0
         link.clean = not group and self._network.clean(spec, sender, receiver)
         link.code, link.order = 2 * LINK_CLASSES.index(kind), sender << COUNTER_BITS
-        link.counts, link.slot = self._counters().data, sender - host.node.members.start
+        link.counts, link.slot = self._counters(), sender - host.node.members.start
         link.box = None if home == host.index else host.outboxes[home]
         for members, target, free in self._bursts:
             at = int(np.searchsorted(members, sender))

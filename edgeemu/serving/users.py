@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from hashlib import sha256
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from edgeemu.engine import BS, CELL, USER, Fact, Message, Node, on
 
 if TYPE_CHECKING:
@@ -57,7 +59,7 @@ class Users(Node):
         """By ticket: the file, when it was requested, and the request's number."""
         self._requests, self._per_epoch = stage.requests, stage.per_epoch
         self._home = stage.topology.home
-        self._counts: dict[int, int] = {}
+        self._counts = np.zeros(stage.requests.users, np.uint32).data  # untouched pages are free
 
     def request(self, ticket: int, file: int, home: int) -> None:
         """Starts to fetch a file for the current member, whose home cell is `home`, or -1."""
@@ -122,7 +124,8 @@ class Users(Node):
     def _issue(self, arrival: tuple[int, int, int]) -> None:
         number, file, home = arrival
         address = self.address
-        ticket = self._counts[address] = self._counts.get(address, address << 32) + 1
+        count = self._counts[address - USER] = self._counts[address - USER] + 1
+        ticket = (address << 32) + count
         self.pending[ticket] = file, self.now, number
         self.log(Requested(file, home))
         self.request(ticket, file, home)

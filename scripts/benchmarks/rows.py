@@ -71,7 +71,11 @@ TENFOLD = {
         {
             "requests": {"workload__requests": 100_000},
             "users": {"users__count": 2000},
-            "files": {"catalog__files": 400, "users__cache": 100},
+            "files": {
+                "catalog__files": 400,
+                "users__cache": 100,
+                "adversary__everywhere__known_prefix": "100 B",
+            },
         },
     ),
     "replacement": (
@@ -155,7 +159,12 @@ def parallel(repeats):
         "cells__cache": 4,
         "adversary": "{}",
     }
-    heavy |= {"coded__secrecy": "[]", "coded__packets": 400, "workload__requests": 3000}
+    heavy |= {
+        "coded__secrecy": "[]",
+        "coded__packets": 400,
+        "workload__requests": 5000,
+        "workload__rate": 200_000,
+    }
     two, one = alternate(repeats, *(edgeemu("coded", f"--actors={n}", **heavy) for n in (2, 1)))
     ratio = one.emulation / two.emulation
     row(
