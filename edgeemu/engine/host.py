@@ -15,11 +15,12 @@ from typing import Any, Final
 import numpy as np
 
 from edgeemu.engine.addresses import name
+from edgeemu.engine.agenda import BROADCAST, BURST, FEED, TIMER, Agenda
 from edgeemu.engine.errors import RunError
 from edgeemu.engine.links import LINK_CLASSES, NEVER, Network
 from edgeemu.engine.messages import CODECS, LINK_BITS, TYPE_NAMES, Ack, Notice
 from edgeemu.engine.node import Node, Timer
-from edgeemu.engine.radio import BROADCAST, BURST, FEED, LINKS_KEPT, TIMER, LinkRule, Radio
+from edgeemu.engine.radio import LINKS_KEPT, LinkRule, Radio
 from edgeemu.engine.record import COUNTER_BITS, Event, Record
 
 MAX_TIMERS_AT_ONCE: Final = 1_000_000
@@ -80,7 +81,7 @@ class Host:
         self.network, self.index = network, index
         self.blocks = [block for block, home in layout if home == index]
         self.now, self.step, self.request = 0, 0, -1
-        self.heap: list[Event] = []
+        self.agenda = Agenda()
         self.outboxes: defaultdict[int, list[Event]] = defaultdict(list)
         self.record = Record()
         self.radio = Radio(self)
@@ -128,28 +129,27 @@ class Host:
                     "with nothing in flight. Some handler owes it an answer."
                 )
 
-    def peek(self) -> int:
-        """The time of the next live event, or `NEVER`."""
-        heap = self.heap
-        while heap and heap[0][3] == TIMER and heap[0][4].action is None:
-            heappop(heap)
-        return heap[0][0] if heap else NEVER
-
     def advance(self, until: int, room: int = NEVER) -> None:
         """Runs the events before `until`. Stops early, between instants, once `room` is filled."""
-        while (due := self.peek()) < until and (len(self.record) < room or due == self.now):
+        peek = self.agenda.peek
+        while (due := peek()) < until and (len(self.record) < room or due == self.now):
             self._recover(due)
             stop = min(until, self._comebacks[0][0]) if self._comebacks else until
             self._run(stop if len(self.record) < room else due + 1)
 
     def _run(self, until: int) -> None:
-        heap, found = self.heap, self._found
+        ready, soon, found = self.agenda.ready, self.agenda.soon, self._found
         try:
             for _ in range(256):
-                if not heap or heap[0][0] >= until:
+                if soon and (not ready or soon[0] < ready[-1]):
+                    event = heappop(soon)
+                elif ready:
+                    event = ready.pop()
+                else:
                     return
-                event = heappop(heap)
                 now, order, address, code, payload, self.request = event
+                if now >= until:
+                    return heappush(soon, event)
                 if code > 0:
                     seat = found.get(address) or self._find(address)
                     self.now = now
@@ -220,7 +220,7 @@ class Host:
                 raise RunError("it loops at one instant: give its timer a positive delay")
         self._timers += 1
         due, order = self.now + int(delay), _TIMER_ORDER + self._timers
-        heappush(self.heap, (due, order, self.node.address, TIMER, timer, self.request))
+        self.agenda.push((due, order, self.node.address, TIMER, timer, self.request))
         return timer
 
     def feed(
@@ -230,13 +230,13 @@ class Host:
         for time, member, request, value in events:
             self._timers += 1
             entry = self.node, events, action, value
-            heappush(self.heap, (time, _FEED_ORDER + self._timers, member, FEED, entry, request))
+            self.agenda.push((time, _FEED_ORDER + self._timers, member, FEED, entry, request))
             return
 
     def post(self, home: int, event: Event) -> None:
         """Puts an event on its way to a host, which may be this one."""
         if home == self.index:
-            heappush(self.heap, event)
+            self.agenda.push(event)
         else:
             self.outboxes[home].append(event)
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Final
 import numpy as np
 
 from edgeemu.engine.addresses import ALL_CELLS, BS, Ints, name
+from edgeemu.engine.agenda import BROADCAST, BURST, SLOT_BITS
 from edgeemu.engine.errors import RunError
 from edgeemu.engine.links import LINK_CLASSES, LinkClass, link_class
 from edgeemu.engine.messages import CODECS, Message
@@ -20,7 +21,6 @@ LINKS_KEPT: Final = 1 << 16
 """Past this many, idle links are forgotten. They hold no state, and are made again on use."""
 _KEY: Final = 0x278DDE6D  # above any address, and odd, so that both ends spread a link's hash
 _pack_header = HEADER.pack
-TIMER, BROADCAST, BURST, FEED = 0, -1, -2, -3  # codes of the events that are not one frame
 
 LinkRule = Callable[[str, int, int], bool]
 """Whether a link of this class joins two addresses, given in rising order."""
@@ -59,7 +59,7 @@ class Radio:
 
     def __init__(self, host: "Host") -> None:
         self._host, self._network = host, host.network
-        self._heap, self._record = host.heap, host.record
+        self._agenda, self._record = host.agenda, host.record
         self._counts: dict[range, memoryview] = {}
         self._most = [LINKS_KEPT, LINKS_KEPT]
         self._links: tuple[dict[int, _Link], ...] = ({}, {})
@@ -104,10 +104,12 @@ class Radio:
         frame = (due, order, receiver, code, payload, request)
         if not clean and (code & 1 or receiver >= ALL_CELLS):
             return None if code & 1 else self._spread(frame, link)
-        if link.box is None:
-            heappush(self._heap, frame)
-        else:
+        if link.box is not None:
             link.box.append(frame)
+        elif due < (agenda := self._agenda).horizon:
+            heappush(agenda.soon, frame)
+        else:
+            agenda.slots[due >> SLOT_BITS].append(frame)
 
     def broadcast(self, group: int, message: Message) -> None:
         """One frame in the trace, and one event on each host that holds a member."""

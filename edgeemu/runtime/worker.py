@@ -3,7 +3,6 @@
 import gc
 from collections.abc import Sequence
 from dataclasses import dataclass
-from heapq import heappush
 from typing import Any, Final
 
 import msgspec
@@ -58,7 +57,7 @@ class Worker:
         try:
             for bundle in bundles:
                 for event in _unpack(bundle):
-                    heappush(host.heap, event)
+                    host.agenda.push(event)
             if cue is not None:
                 self._begin(*cue)
             host.advance(until, self._room)
@@ -74,7 +73,7 @@ class Worker:
             if box:
                 mail[home] = min(box)[0], msgspec.msgpack.encode(box)
                 box.clear()
-        return Status(host.peek(), host.now, len(host.record), mail)
+        return Status(host.agenda.peek(), host.now, len(host.record), mail)
 
     def check_idle(self) -> None:
         """Fails if a node still waits, now that its stage is over."""
