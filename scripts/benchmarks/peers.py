@@ -1,12 +1,13 @@
 """What edgeemu is measured against. Each prints how much work it did, and in how many seconds.
 
-Usage: python -m scripts.benchmarks.peers simpy|calls|ldpy
+Usage: python -m scripts.benchmarks.peers simpy|processes|calls|ldpy
 """
 
 import json
 import sys
 import time
 from collections import OrderedDict
+from functools import partial
 
 import numpy as np
 
@@ -32,18 +33,28 @@ def is_hit(cache, file):
     return hit
 
 
-def simpy_model():
-    """A process and an inbox for each node, with no encoding and no trace."""
+def simpy_model(callbacks):
+    """A process and an inbox for each node, with no encoding and no trace.
+
+    A message's delay is a callback, which is fastest, or else a process, which is plainest.
+    """
     import simpy
 
     env, sent, requests = simpy.Environment(), 0, draws(1_000_000, FILES)
     station = simpy.Store(env)
     cells, users = ([simpy.Store(env) for _ in range(count)] for count in (CELLS, USERS))
 
-    def send(inbox, latency, message):  # a callback, which is cheaper than a process for each
+    def carry(inbox, latency, message):
+        yield env.timeout(latency)
+        inbox.put(message)
+
+    def send(inbox, latency, message):
         nonlocal sent
         sent += 1
-        env.timeout(latency).callbacks.append(lambda _: inbox.put(message))
+        if callbacks:
+            env.timeout(latency).callbacks.append(lambda _: inbox.put(message))
+        else:
+            env.process(carry(inbox, latency, message))
 
     def workload():
         for file, user, gap in requests:
@@ -139,5 +150,6 @@ def ldpy():
 
 
 if __name__ == "__main__":
-    work, seconds = {"simpy": simpy_model, "calls": ray_calls, "ldpy": ldpy}[sys.argv[1]]()
+    models = {"simpy": partial(simpy_model, True), "processes": partial(simpy_model, False)}
+    work, seconds = (models | {"calls": ray_calls, "ldpy": ldpy})[sys.argv[1]]()
     print(json.dumps({"messages": work, "seconds": {"emulation": seconds}}))

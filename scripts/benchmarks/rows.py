@@ -109,8 +109,10 @@ def versus(work, ours, theirs, name, unit, target):
 
 
 def simpy(repeats):
-    ours, theirs = alternate(repeats, edgeemu(DENSE, "--inline"), peer("simpy"))
-    versus("Dense traffic, inline", ours.rate, theirs.rate, "SimPy", "messages", 4)
+    models = {"SimPy, delays as callbacks": "simpy", "SimPy, delays as processes": "processes"}
+    ours, *theirs = alternate(repeats, edgeemu(DENSE, "--inline"), *map(peer, models.values()))
+    for name, each in zip(models, theirs, strict=True):
+        versus("Dense traffic, inline", ours.rate, each.rate, name, "messages", 4)
 
 
 def calls(repeats):
