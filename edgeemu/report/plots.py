@@ -28,6 +28,8 @@ _INK, _FAINT = "#333333", "#e6e6e6"
 _PANEL: Final = (4.6, 3.5)
 _ROW: Final = 3
 _CROWD: Final = 40
+_LEGEND: Final = 4
+"""A legend of more entries would hide points, so it goes below its panel."""
 
 
 def draw(axes: "Axes", picture: Picture) -> None:
@@ -46,6 +48,8 @@ def draw(axes: "Axes", picture: Picture) -> None:
     _dress(axes, picture)
     named = {label: tuple(drawn) for label, drawn in handles.items() if label}
     if named and len(labels) > 1:
+        below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.2), "ncols": 2}
+        place: dict[str, Any] = below if len(named) > _LEGEND else {"loc": "best"}
         # Matplotlib hides labels that start with an underscore, so they are set afterwards.
         legend = axes.legend(
             list(named.values()),
@@ -54,8 +58,7 @@ def draw(axes: "Axes", picture: Picture) -> None:
             framealpha=0.85,
             edgecolor="none",
             handlelength=2.4,
-            ncols=1 + (len(named) > 6),
-            loc="best",
+            **place,
         )
         for text, label in zip(legend.get_texts(), named, strict=True):
             text.set(text=label, parse_math=False)
@@ -67,7 +70,9 @@ def figure(pictures: Sequence[Picture], title: str = "") -> "Figure":
 
     columns = min(max(len(pictures), 1), _ROW)
     rows = max(math.ceil(len(pictures) / columns), 1)
-    size = _PANEL[0] * columns, _PANEL[1] * rows + 0.3 * bool(title)
+    entries = max((len({s.label for s in each.series}) for each in pictures), default=0)
+    height = _PANEL[1] + (0.2 + 0.09 * entries) * (entries > _LEGEND)
+    size = _PANEL[0] * columns, height * rows + 0.3 * bool(title)
     sheet = Figure(figsize=size, layout="constrained")
     for place, picture in enumerate(pictures, 1):
         draw(sheet.add_subplot(rows, columns, place), picture)
