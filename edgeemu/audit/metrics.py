@@ -12,6 +12,8 @@ from edgeemu.engine import Bools, Floats, Ints
 
 CONFIDENCE: Final = 0.999
 _TAIL: Final = (1 - CONFIDENCE) / 2
+DRAWN_FILES: Final = 200
+"""A picture by file shows this many, the most popular."""
 
 
 class Metric(msgspec.Struct, frozen=True):

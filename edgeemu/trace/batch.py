@@ -19,6 +19,7 @@ from edgeemu.engine.record import COUNTER_BITS, Chunk, Columns, concatenate, fac
 
 PHASES: Final = ("setup", "placement", "delivery")
 M = TypeVar("M", bound=Message)
+F = TypeVar("F", bound=Fact)
 
 
 @dataclass(frozen=True)
@@ -92,6 +93,13 @@ class Batch:
         if kind.__name__ in self.truth:
             return self.truth[kind.__name__]
         return {key: np.empty(0, dtype) for key, dtype in fact_dtypes(kind).items()}
+
+
+def logged(batch: Batch, kind: type[F]) -> list[tuple[int, F]]:
+    """A batch's facts of one type as objects, each with the node that logged it."""
+    facts = batch.facts(kind)
+    columns = (facts[name].tolist() for name in ("node", *kind.__struct_fields__))
+    return [(node, kind(*fields)) for node, *fields in zip(*columns, strict=True)]
 
 
 def merge(

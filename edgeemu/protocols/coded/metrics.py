@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from edgeemu.audit.metrics import Mean, Metric, Outcome, Picture, Series
+from edgeemu.audit.metrics import DRAWN_FILES, Mean, Metric, Outcome, Picture, Series
 from edgeemu.engine import BS, Floats, Ints
 from edgeemu.engine.messages import CODECS
 from edgeemu.protocols.coded import placement
@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     from edgeemu.protocols.coded.stage import Coded
 
 EMPTY_TOP_UP = len(CODECS[TopUp].encode(TopUp(0, 0, 0, b"")))
-_DRAWN_FILES = 200
 
 
 class CodedMeter(ServingMeter):
@@ -72,7 +71,7 @@ class CodedMeter(ServingMeter):
 
 
 def _pictures(reaching: Floats, held: Ints) -> list[Picture]:
-    drawn = held[:_DRAWN_FILES].astype(float)
+    drawn = held[:DRAWN_FILES].astype(float)
     cells, ranks = np.arange(float(len(reaching))), np.arange(1.0, len(drawn) + 1)
     users = Series("users", cells.tolist(), reaching.tolist(), "bars")
     packets = Series("each caching cell", ranks.tolist(), drawn.tolist(), "steps")

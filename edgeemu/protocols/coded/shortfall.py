@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from edgeemu.protocols.coded import field, mds
 from edgeemu.protocols.coded.field import BITS, LOG, Symbols
+from edgeemu.serving import gf2
 
 _TOP_BITS = (7, 15)
 
@@ -47,28 +48,19 @@ def _top_bits(symbols: Symbols) -> NDArray[np.uint8]:
 
 
 def _solve(matrix: NDArray[np.uint8], targets: NDArray[np.uint8]) -> NDArray[np.uint8] | None:
-    """The x with matrix · x = targets over GF(2), from the first rows that fix it, or None.
-
-    A row is one Python integer, with the unknowns in its highest bits, so a row operation is one
-    xor. That is several times faster than numpy at a few hundred unknowns.
-    """
+    """The x with matrix · x = targets over GF(2), from the first rows that fix it, or None."""
     unknowns, width = matrix.shape[1], targets.shape[1]
-    packed = np.packbits(np.hstack([targets, matrix]), axis=1, bitorder="little")
-    pivots: dict[int, int] = {}
-    for equation in packed:
-        if len(pivots) == unknowns:
-            break
-        row = int.from_bytes(equation.tobytes(), "little")
-        while (lead := row.bit_length()) in pivots:
-            row ^= pivots[lead]
-        if lead > width:
-            pivots[lead] = row
-    if len(pivots) < unknowns:
+    span = gf2.Span(unknowns)
+    for row, target in zip(_packed(matrix), _packed(targets), strict=True):
+        if span.rank < unknowns:
+            span.add(row, target)
+    if span.rank < unknowns:
         return None
-    solution = np.zeros((unknowns, width), np.uint8)
-    for unknown in range(unknowns):
-        octets = pivots[width + unknown + 1].to_bytes(packed.shape[1], "little")
-        bits = np.unpackbits(np.frombuffer(octets, np.uint8), bitorder="little")
-        earlier = solution[:unknown][bits[width : width + unknown] == 1]
-        solution[unknown] = bits[:width] ^ np.bitwise_xor.reduce(earlier)
-    return solution
+    solved = (span.reduce(1 << unknown)[1] for unknown in range(unknowns))
+    size = gf2.size_of(width)
+    octets = np.frombuffer(gf2.unpack_rows(solved, size), np.uint8).reshape(unknowns, size)
+    return np.unpackbits(octets, axis=1, count=width, bitorder="little")
+
+
+def _packed(bits: NDArray[np.uint8]) -> list[int]:
+    return [gf2.pack(row.tobytes()) for row in np.packbits(bits, axis=1, bitorder="little")]

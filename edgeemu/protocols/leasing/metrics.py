@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from edgeemu.audit.guessing import Secrets
-from edgeemu.audit.metrics import Mean, Metric, Outcome, Picture, Series
+from edgeemu.audit.metrics import DRAWN_FILES, Mean, Metric, Outcome, Picture, Series
 from edgeemu.audit.stage import Meter, Trials
 from edgeemu.engine import USER, Bools, Floats, role
 from edgeemu.protocols.leasing.balls import Ball
@@ -25,12 +25,10 @@ from edgeemu.protocols.leasing.messages import (
 from edgeemu.protocols.leasing.reports import Form, Ledger, Reports
 from edgeemu.serving.stage import ServingMeter
 from edgeemu.serving.users import Finished
-from edgeemu.trace.batch import Batch
+from edgeemu.trace.batch import Batch, logged
 
 if TYPE_CHECKING:
     from edgeemu.protocols.leasing.stage import Leasing, Survey
-
-_DRAWN_FILES = 200
 
 
 class SurveyMeter(Meter):
@@ -60,11 +58,11 @@ class SurveyMeter(Meter):
             return Outcome(metrics)
         ids = map(stage.catalog.id, range(len(truth)))
         details = {"raw_estimate": dict(zip(ids, self._raw.tolist(), strict=True))}
-        ranks = _from_one(min(len(truth), _DRAWN_FILES))
+        ranks = _from_one(min(len(truth), DRAWN_FILES))
         series = [
-            Series("true", ranks, truth[:_DRAWN_FILES].tolist()),
-            Series("raw estimate", ranks, self._raw[:_DRAWN_FILES].tolist(), "points"),
-            Series("projected", ranks, projected(self._raw)[:_DRAWN_FILES].tolist(), "steps"),
+            Series("true", ranks, truth[:DRAWN_FILES].tolist()),
+            Series("raw estimate", ranks, self._raw[:DRAWN_FILES].tolist(), "points"),
+            Series("projected", ranks, projected(self._raw)[:DRAWN_FILES].tolist(), "steps"),
         ]
         picture = Picture("Estimate against truth", "file, by rank", "popularity", series)
         return Outcome(metrics, details, [picture])
@@ -118,13 +116,12 @@ class LeasingMeter(ServingMeter):
     def feed(self, batch: Batch) -> None:
         super().feed(batch)
         self._lease[batch.facts(Leased)["cell"]] = 1
-        for lower, upper, feasible in _rows(batch, Bounded):
-            cut = "optimality" if feasible else "feasibility"
-            self._bounds.append(
-                {"cut": cut, "lower": lower if math.isfinite(lower) else None, "upper": upper}
-            )
-        for fields in _rows(batch, Planned):
-            self._plan = Planned(*fields)
+        for _, bounds in logged(batch, Bounded):
+            cut = "optimality" if bounds.feasible else "feasibility"
+            lower = bounds.lower if math.isfinite(bounds.lower) else None
+            self._bounds.append({"cut": cut, "lower": lower, "upper": bounds.upper})
+        for _, plan in logged(batch, Planned):
+            self._plan = plan
         frames = batch.frames
         for stock in frames.decode(
             Stock, frames.of(Stock) & frames.on("backhaul") & ~frames.dropped
@@ -174,7 +171,7 @@ class LeasingMeter(ServingMeter):
         return Outcome(metrics | served.metrics, details, self._pictures(cached))
 
     def _pictures(self, cached: Floats) -> list[Picture]:
-        shares = cached[:_DRAWN_FILES].tolist()
+        shares = cached[:DRAWN_FILES].tolist()
         bars = [Series("in leased cells", _from_one(len(shares)), shares, "bars")]
         pictures = [Picture("What the lease caches", "file, by rank", "share cached", bars)]
         series = []
@@ -185,11 +182,6 @@ class LeasingMeter(ServingMeter):
         if series:
             pictures.insert(0, Picture("Benders bounds", "cuts", "worst-case revenue", series))
         return pictures
-
-
-def _rows(batch: Batch, kind: type[Bounded | Planned]) -> list[tuple[Any, ...]]:
-    facts = batch.facts(kind)
-    return list(zip(*(facts[name].tolist() for name in kind.__struct_fields__), strict=True))
 
 
 def _from_one(count: int) -> list[float]:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from edgeemu.audit.metrics import Mean, Metric, Outcome, Picture, Series
+from edgeemu.audit.metrics import DRAWN_FILES, Mean, Metric, Outcome, Picture, Series
 from edgeemu.engine import Ints
 from edgeemu.engine.messages import CODECS
 from edgeemu.protocols.probabilistic.messages import Chunks, Fill, Looked, chunk_bytes
@@ -19,7 +19,6 @@ if TYPE_CHECKING:
     from edgeemu.protocols.probabilistic.stage import Probabilistic
 
 EMPTY_REPLY = len(CODECS[Chunks].encode(Chunks(0, 0, 0, b"")))
-_DRAWN_FILES = 200
 
 
 class ProbabilisticMeter(ServingMeter):
@@ -90,7 +89,7 @@ def _fractions(policy: Policy) -> Any:
 
 
 def _picture(policy: Policy) -> Picture:
-    fractions = _fractions(policy)[:, :_DRAWN_FILES]
+    fractions = _fractions(policy)[:, :DRAWN_FILES]
     ranks = list(map(float, range(1, fractions.shape[1] + 1)))
     busiest = np.argsort(-np.array(policy.shares), kind="stable")
     series = [

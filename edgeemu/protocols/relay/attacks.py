@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from edgeemu.audit.attack import Access, Attack, Brief
-from edgeemu.protocols.relay import gf2, recovery
+from edgeemu.protocols.relay import recovery
 from edgeemu.protocols.relay.messages import Hop, LastHop, Replace
 from edgeemu.protocols.relay.scoring import (
     AllHopsScorer,
@@ -15,6 +15,7 @@ from edgeemu.protocols.relay.scoring import (
 )
 from edgeemu.protocols.relay.settings import AllHopsSettings, CollusionSettings, KeyReuseSettings
 from edgeemu.scenario.settings import Settings
+from edgeemu.serving import gf2
 from edgeemu.serving.users import owner
 from edgeemu.trace.view import View
 

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from edgeemu.protocols.relay import gf2
+from edgeemu.serving import gf2
 
 # Solutions to try for one target. Only in a catalog of a few files is a second ever needed.
 _ALTERNATIVES = 32

@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass, field
 
-from edgeemu.protocols.relay import gf2, masks
+from edgeemu.protocols.relay import masks
 from edgeemu.protocols.relay.settings import RelaySettings
+from edgeemu.serving import gf2
 
 
 @dataclass(frozen=True)

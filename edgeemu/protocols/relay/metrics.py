@@ -9,10 +9,11 @@ import numpy as np
 
 from edgeemu.audit.metrics import Mean, Metric, Outcome, Picture, Series
 from edgeemu.engine import USER, Floats
-from edgeemu.protocols.relay import gf2, theory
+from edgeemu.protocols.relay import theory
 from edgeemu.protocols.relay.coding import blocks_to_decode_all
 from edgeemu.protocols.relay.messages import Cache, FellBack, Relayed, Replace, Walked
 from edgeemu.protocols.relay.squarelets import DIRECTIONS
+from edgeemu.serving import gf2
 from edgeemu.serving.stage import ServingMeter
 from edgeemu.serving.users import Requested
 from edgeemu.trace.batch import Batch

@@ -6,10 +6,10 @@ The users' two roles are in `relays` and `requesters`.
 from collections import Counter
 
 from edgeemu.engine import ALL_USERS, PROVIDER, index, on, user
-from edgeemu.protocols.relay import gf2
 from edgeemu.protocols.relay.coding import coding_vectors
 from edgeemu.protocols.relay.config import Config
 from edgeemu.protocols.relay.messages import Cache, Commission, Refill, Release, Replace, Usage
+from edgeemu.serving import gf2
 from edgeemu.serving.origin import Provider, Station
 
 

@@ -6,7 +6,8 @@ holds between the whole blocks, once those bytes have more bits than the sum has
 
 from collections.abc import Iterable, Sequence
 
-from edgeemu.protocols.relay import gf2, masks
+from edgeemu.protocols.relay import masks
+from edgeemu.serving import gf2
 
 
 class KeySpace:

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 from edgeemu.engine import BS, USER, Dice, Ints, Message, on, on_group
-from edgeemu.protocols.relay import gf2, masks
+from edgeemu.protocols.relay import masks
 from edgeemu.protocols.relay.messages import (
     NO_CACHE,
     Cache,
@@ -21,6 +21,7 @@ from edgeemu.protocols.relay.messages import (
     Replace,
     Vectors,
 )
+from edgeemu.serving import gf2
 from edgeemu.serving.users import Users, owner
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ from hashlib import sha256
 from typing import TYPE_CHECKING
 
 from edgeemu.engine import BS, USER, Dice, on
-from edgeemu.protocols.relay import gf2, masks
+from edgeemu.protocols.relay import masks
 from edgeemu.protocols.relay.coding import Keyring, Solver
 from edgeemu.protocols.relay.messages import (
     Coefficients,
@@ -26,6 +26,7 @@ from edgeemu.protocols.relay.messages import (
 from edgeemu.protocols.relay.relays import TRIES, Relays, Store
 from edgeemu.protocols.relay.routes import Explored, Routes
 from edgeemu.protocols.relay.squarelets import DIRECTIONS
+from edgeemu.serving import gf2
 
 if TYPE_CHECKING:
     from edgeemu.protocols.relay.stage import Relay

@@ -10,10 +10,11 @@ from edgeemu.audit.attack import Scorer
 from edgeemu.audit.metrics import Mean, Metric
 from edgeemu.audit.verdict import Claim, Finding
 from edgeemu.engine import USER, Ints
-from edgeemu.protocols.relay import gf2, theory
+from edgeemu.protocols.relay import theory
 from edgeemu.protocols.relay.messages import Cache, Fetching, LastHop, Replace
 from edgeemu.scenario.errors import InputError
 from edgeemu.scenario.model import Adversary
+from edgeemu.serving import gf2
 from edgeemu.serving.users import owner
 from edgeemu.trace.batch import Batch
 

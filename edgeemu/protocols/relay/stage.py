@@ -10,7 +10,7 @@ from edgeemu.audit.stage import Forecast, Meter
 from edgeemu.engine import MS, SECOND, Dice, Ints, Node, index
 from edgeemu.engine.chance import derive
 from edgeemu.engine.radio import MAX_FRAME
-from edgeemu.protocols.relay import gf2, masks, theory
+from edgeemu.protocols.relay import masks, theory
 from edgeemu.protocols.relay.config import Config
 from edgeemu.protocols.relay.metrics import RelayMeter
 from edgeemu.protocols.relay.nodes import BaseStation, Publisher
@@ -20,6 +20,7 @@ from edgeemu.protocols.relay.squarelets import Squarelets
 from edgeemu.scenario.errors import InputError
 from edgeemu.scenario.inputs import Inputs
 from edgeemu.scenario.limits import within
+from edgeemu.serving import gf2
 from edgeemu.serving.stage import ServingStage
 
 

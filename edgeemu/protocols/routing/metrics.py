@@ -1,31 +1,28 @@
 """The cost of the replies that users were sent, beside that of the policy and of the optimum."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from edgeemu.audit.metrics import Mean, Metric, Outcome, Picture, Series
-from edgeemu.engine import BS, CELL, USER, Floats
+from edgeemu.engine import BS, CELL, USER, Floats, index
 from edgeemu.protocols.routing.central import optimum
 from edgeemu.protocols.routing.entries import Entries
 from edgeemu.protocols.routing.messages import Planned, Swept
 from edgeemu.protocols.routing.noise import added_cost_bound
 from edgeemu.serving.stage import ServingMeter
 from edgeemu.serving.users import Reply, Requested
-from edgeemu.trace.batch import Batch
+from edgeemu.trace.batch import Batch, logged
 
 if TYPE_CHECKING:
     from edgeemu.protocols.routing.stage import Routing
 
 
-def plans(batch: Batch) -> Iterator[tuple[int, Planned]]:
+def plans(batch: Batch) -> list[tuple[int, Planned]]:
     """Each plan in a batch's ground truth, with the number of its cell."""
-    facts = batch.facts(Planned)
-    columns = (facts[name].tolist() for name in ("node", *Planned.__struct_fields__))
-    for node, *fields in zip(*columns, strict=True):
-        yield node - CELL, Planned(*fields)
+    return [(index(node), plan) for node, plan in logged(batch, Planned)]
 
 
 class RoutingMeter(ServingMeter):
