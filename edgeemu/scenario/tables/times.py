@@ -104,7 +104,9 @@ def from_numbers(numbers: pa.Array, place: Place, warnings: list[str]) -> tuple[
 
 def from_dates(texts: pa.Array, place: Place) -> pa.Array:
     """Dates, with or without a clock time and a zone, as times."""
-    for kind in (TIME, pa.timestamp("ns", "UTC")):
+    ends = pc.min_max(texts).as_py()
+    near = ends["min"] >= "1679" and ends["max"] < "2261"  # Arrow 18 wraps other years round
+    for kind in (TIME, pa.timestamp("ns", "UTC")) if near else ():
         try:
             texts[:100].cast(kind)  # Arrow takes long to fail on a whole column.
             return texts.cast(kind).cast(TIME)
