@@ -6,6 +6,7 @@ schedule of faults. So the sender's host settles it alone, at the moment of send
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Final
 
 import numpy as np
@@ -39,7 +40,12 @@ _JOINS: Final = {
 
 def link_class(one: int, other: int, secure: bool = False) -> str | None:
     """The class of link that can join two addresses, if any."""
-    low, high = sorted(USER if role(end) == ROGUE else role(end) for end in (one, other))
+    return _between(role(one), role(other), secure)
+
+
+@cache  # in a crowd, nearly every frame opens a link
+def _between(one: int, other: int, secure: bool) -> str | None:
+    low, high = sorted(USER if end == ROGUE else end for end in (one, other))
     found = _JOINS.get((low, high))
     return "secure" if secure and found == "d2d" else found
 
@@ -100,7 +106,7 @@ class Network:
 
     def clean(self, link: LinkClass, sender: int, receiver: int) -> bool:
         """Whether every frame between the two arrives, and on time."""
-        return not (link.jitter or link.loss or {sender, receiver} & self._faulty)
+        return not (link.jitter or link.loss or sender in self._faulty or receiver in self._faulty)
 
     def down(self, node: int, now: int) -> bool:
         """Whether the node has crashed."""
