@@ -5,6 +5,8 @@ import gzip
 import tempfile
 from pathlib import Path
 
+import psutil
+
 from edgeemu.scenario.bundled import topologies
 from scripts.benchmarks.measuring import alternate, edgeemu, peer
 
@@ -257,5 +259,10 @@ if __name__ == "__main__":
     if unknown := set(arguments.rows) - set(ROWS):
         parser.error(f"no row is named {unknown.pop()}")
     print("| Work | edgeemu | Against | Target | |\n| --- | --- | --- | --- | --- |")
+    psutil.cpu_times_percent()
     for name in arguments.rows or ROWS:
         ROWS[name](arguments.repeats)
+    spent = psutil.cpu_times_percent()
+    if stolen := getattr(spent, "steal", 0):
+        share = stolen / (100 - spent.idle - spent.iowait)
+        print(f"\nOther guests of this machine's host took {share:.0%} of the CPU time wanted.")
