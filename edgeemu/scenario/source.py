@@ -4,6 +4,7 @@ import copy
 import os
 import re
 import tomllib
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -77,8 +78,19 @@ def find(scenario: ScenarioLike) -> Source:
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except (ValueError, RecursionError) as error:
-        hint = 'Text needs plain quotes, as in latency = "5 ms"; write paths with forward slashes.'
-        raise InputError(f"{path}: not valid TOML: {error}. {hint}") from None
+        raise InputError(f"{path}: not valid TOML: {error}. {_hint(text, str(error))}") from None
+
+
+def _hint(text: str, error: str) -> str:
+    """Pasted text brings characters that look right, or cannot be seen at all."""
+    place = re.search(r"line (\d+), column (\d+)\)$", error)
+    rest = text.split("\n")[int(place[1]) - 1][int(place[2]) - 1 :] if place else ""
+    if rest.startswith("```"):
+        return "Delete the lines of backticks."
+    if not rest[:1].isascii() and not rest[0].isalnum():
+        what = unicodedata.name(rest[0], f"U+{ord(rest[0]):04X}").lower()
+        return f"The character there is a {what}. Retype it with plain spaces, quotes and signs."
+    return 'Text needs plain quotes, as in latency = "5 ms"; write paths with forward slashes.'
 
 
 def parse_value(text: str) -> Any:

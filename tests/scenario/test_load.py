@@ -150,3 +150,20 @@ def test_a_run_folder_repeats_its_run_after_the_inputs_are_gone(tmp_path):
     assert again.result["digest"] == first.result["digest"]
     assert again.result["stages"]["probabilistic"]["metrics"]["delivered"]["measured"] == 27
     assert (again.path / "scenario.toml").read_text() == (first.path / "scenario.toml").read_text()
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("seed =\u00a01", "line 2, column 7.*no-break space"),
+        ("seed\u200b = 1", "zero width space"),
+        ("stages = [\u201ccoded\u201d]", "left double quotation mark"),
+        ("seed = \u22121", "minus sign"),
+        ("```toml", "backticks"),
+        ("stages = coded", "plain quotes, as in"),
+    ],
+)
+def test_pasted_text_is_refused_with_its_cause(line, cause, tmp_path):
+    (tmp_path / "pasted.toml").write_bytes(f"# café\r\n{line}\r\n".encode())
+    with pytest.raises(InputError, match=cause):
+        find(tmp_path / "pasted.toml")

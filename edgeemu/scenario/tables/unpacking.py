@@ -51,7 +51,7 @@ def read_bytes(path: Path) -> bytes:
 def _why_no_file(path: Path) -> str:
     if path.exists():
         return f"{path}: this is a folder or a device. Name a file that holds a table."
-    beside = sorted(each.name for each in path.parent.iterdir()) if path.parent.is_dir() else []
+    beside = sorted(each.name for each in path.parent.glob("*") if each.is_file())
     advice = nearest(path.name, beside) if beside else "Check the path."
     return f"{path}: there is no such file. {advice}"
 

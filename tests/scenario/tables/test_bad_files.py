@@ -87,6 +87,9 @@ def test_a_cell_that_is_no_date_in_any_calendar_is_refused(read, value, style):
 
 
 def test_a_missing_file_gets_the_nearest_name(tmp_path):
+    (tmp_path / "sites").mkdir()
+    with pytest.raises(InputError, match="Check the path"):
+        read_table(tmp_path / "site.csv", [Column("id", "text")], {}, "columns")
     (tmp_path / "sites.csv").touch()
     with pytest.raises(InputError, match=r"Did you mean sites\.csv"):
         read_table(tmp_path / "site.csv", [Column("id", "text")], {}, "columns")
