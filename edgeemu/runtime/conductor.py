@@ -1,10 +1,10 @@
 """Advances hosts in conservative windows, and gathers their records for the tap.
 
-A window ends before any frame from another host can reach this one. So no frame is ever moved in
-time, idle time is skipped, and only hosts that have work are woken.
+A window ends before any frame that a host could send in it can reach another host. So no frame is
+ever moved in time, idle time is skipped, and only hosts that have work are woken.
 """
 
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -13,7 +13,6 @@ from edgeemu.engine import RunError
 from edgeemu.engine.links import NEVER
 from edgeemu.runtime.job import Job
 from edgeemu.runtime.plan import Plan
-from edgeemu.runtime.windows import Windows
 from edgeemu.runtime.worker import BATCH_FRAMES, Cue, Status, Worker
 from edgeemu.trace.batch import PHASES
 
@@ -36,11 +35,10 @@ class Delivery:
 class Crew(Protocol):
     """The hosts of a run, wherever they are."""
 
-    def start(self, host: int, cue: Cue | None, until: int, bundles: list[Any]) -> None:
-        """Gives a host a window, to run after those that it has."""
-
-    def wait(self) -> tuple[int, Status]:
-        """Some host, and the outcome of its oldest window."""
+    def advance(
+        self, cue: Cue | None, until: int, bundles: Mapping[int, list[Any]]
+    ) -> Mapping[int, Status]:
+        """Advances the hosts that `bundles` lists."""
 
     def check_idle(self) -> None:
         """Fails if any node still waits."""
@@ -54,14 +52,11 @@ class LocalCrew:
 
     def __init__(self, job: Job, plan: Plan) -> None:
         self._workers = [Worker(job, plan.layout, host) for host in range(plan.hosts)]
-        self._windows: deque[tuple[int, Cue | None, int, list[Any]]] = deque()
 
-    def start(self, host: int, cue: Cue | None, until: int, bundles: list[Any]) -> None:
-        self._windows.append((host, cue, until, bundles))
-
-    def wait(self) -> tuple[int, Status]:
-        host, cue, until, bundles = self._windows.popleft()
-        return host, self._workers[host].advance(cue, until, bundles)
+    def advance(
+        self, cue: Cue | None, until: int, bundles: Mapping[int, list[Any]]
+    ) -> Mapping[int, Status]:
+        return {host: self._workers[host].advance(cue, until, got) for host, got in bundles.items()}
 
     def check_idle(self) -> None:
         for worker in self._workers:
@@ -73,6 +68,7 @@ class LocalCrew:
 
 def conduct(job: Job, plan: Plan, crew: Crew) -> Iterator[Delivery]:
     """Runs every phase of every stage."""
+    hosts = range(plan.hosts)
     now, step, held = 0, 0, [0] * plan.hosts
     for number, stage in enumerate(job.stages):
         lookahead = plan.lookahead(job, stage.links)
@@ -85,20 +81,23 @@ def conduct(job: Job, plan: Plan, crew: Crew) -> Iterator[Delivery]:
             steps[step] = phase, epochs[phase]
             cue: Cue | None = number, step, phase, epochs[phase], now
             epochs[phase] += 1
-            windows = Windows(now, lookahead)
-            while windows.floor < NEVER or windows.open:
-                # Once a batch is full, hosts only catch up with the one that is furthest ahead.
-                limit = now + 1 if sum(held) >= BATCH_FRAMES else NEVER
-                for host, until, bundles in windows.grant(limit):
-                    crew.start(host, cue, until, bundles)
+            due, inboxes = [now] * plan.hosts, [list[Any]() for _ in hosts]
+            while min(due) < NEVER:
+                until = min(NEVER, *(due[host] + lookahead[host] for host in hosts))
+                awake = {host: inboxes[host] for host in hosts if due[host] < until}
                 try:
-                    host, status = crew.wait()
+                    statuses, cue = crew.advance(cue, until, awake), None
                 except RunError:
                     yield Delivery(number, steps, crew.drain(), now, failed=True)
                     raise
-                windows.report(host, status)
-                cue, now, held[host] = None, windows.now, status.held
-                if sum(held) >= BATCH_FRAMES and not windows.open and windows.floor > now:
+                for host, status in statuses.items():
+                    due[host], held[host], inboxes[host] = status.due, status.held, []
+                    now = max(now, status.now)
+                for status in statuses.values():
+                    for host, (first, bundle) in status.mail.items():
+                        due[host] = min(due[host], first)
+                        inboxes[host].append(bundle)
+                if sum(held) >= BATCH_FRAMES:
                     yield Delivery(number, steps, crew.drain(), now)
                     steps, held = {step: steps[step]}, [0] * plan.hosts
         try:

@@ -4,7 +4,7 @@ import pickle
 import time
 import uuid
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -37,7 +37,6 @@ class RayCrew:
         self._kinds: dict[type, Any] = {}
         self._called: dict[str, Any] = {}
         self._now: int | None = None
-        self._windows: list[tuple[int, Any]] = []
         self.actors: dict[str, Any] = {}
         self.hosts: list[str] = []
         self.machines = list(machines(ray))
@@ -84,23 +83,19 @@ class RayCrew:
                     "or on a machine that was lost?"
                 ) from error
 
-    def start(self, host: int, cue: Cue | None, until: int, bundles: list[Any]) -> None:
-        order = pickle.dumps((cue, until, [each for each in bundles if isinstance(each, bytes)]))
-        large = [each for each in bundles if not isinstance(each, bytes)]
-        self._windows.append((host, self.actors[self.hosts[host]].advance.remote(order, *large)))
-
-    def wait(self) -> tuple[int, Status]:
-        oldest = {call: host for host, call in dict(reversed(self._windows)).items()}
-        ready = list(oldest)
-        if len(ready) > 1:
-            while not (ready := self._ray.wait(list(oldest), timeout=ROLL_CALL_SECONDS)[0]):
-                self.roll_call(0)
-        host = oldest[ready[0]]
-        self._windows.remove((host, ready[0]))
-        answer = self.get(self.hosts[host], ready[0])
-        status = pickle.loads(answer) if isinstance(answer, bytes) else answer
-        self._now = max(self._now or 0, status.now)
-        return host, status
+    def advance(
+        self, cue: Cue | None, until: int, bundles: Mapping[int, list[Any]]
+    ) -> Mapping[int, Status]:
+        calls, statuses = {}, {}
+        for host, got in bundles.items():
+            order = pickle.dumps((cue, until, [each for each in got if isinstance(each, bytes)]))
+            large = [each for each in got if not isinstance(each, bytes)]
+            calls[host] = self.actors[self.hosts[host]].advance.remote(order, *large)
+        for host, call in calls.items():
+            answer = self.get(self.hosts[host], call)
+            statuses[host] = pickle.loads(answer) if isinstance(answer, bytes) else answer
+        self._now = max(self._now or 0, *(status.now for status in statuses.values()))
+        return statuses
 
     def check_idle(self) -> None:
         calls = {holds: self.actors[holds].check_idle.remote() for holds in self.hosts}

@@ -1,12 +1,10 @@
 import json
-import random
 
 import pytest
 
 from edgeemu.experiments.preparing import prepare_job
 from edgeemu.experiments.registry import Registry
 from edgeemu.experiments.running import measure
-from edgeemu.runtime.conductor import LocalCrew
 from edgeemu.runtime.plan import plan
 from edgeemu.scenario.errors import InputError
 from edgeemu.scenario.source import find
@@ -32,28 +30,6 @@ def test_results_do_not_depend_on_hosts_or_batches(changes, monkeypatch):
     for module in ("worker", "conductor"):
         monkeypatch.setattr(f"edgeemu.runtime.{module}.BATCH_FRAMES", 97)
     assert outcome(changes) == outcome(changes, "per-role") == expected
-
-
-@pytest.mark.parametrize("changes", [{}, ROUGH])
-def test_results_do_not_depend_on_which_host_reports_first(changes, monkeypatch):
-    changes = changes | {"workload.rate": 100_000, "probabilistic.redraw_every": 500}
-    expected, draw, wait, queued = outcome(changes), random.Random(1), LocalCrew.wait, set()
-
-    def any_host(crew):
-        hosts = [window[0] for window in crew._windows]
-        host = draw.choice(hosts)
-        queued.add(hosts.count(host))
-        window = crew._windows[hosts.index(host)]
-        del crew._windows[hosts.index(host)]
-        crew._windows.appendleft(window)
-        return wait(crew)
-
-    monkeypatch.setattr(LocalCrew, "wait", any_host)
-    monkeypatch.setattr("edgeemu.runtime.conductor.BATCH_FRAMES", 997)
-    monkeypatch.setattr("edgeemu.engine.agenda.CROWD", 4)
-    for hosts in (2, "per-role", "per-node"):
-        assert outcome(changes, hosts) == expected
-    assert queued == {1, 2}
 
 
 def test_another_seed_gives_another_digest():
