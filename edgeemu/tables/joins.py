@@ -12,6 +12,7 @@ from edgeemu.tables.first_values import FirstValues, is_mostly_blank
 
 _REQUEST_LINE = r"^(?P<method>\S+) +(?P<url>.*?)(?: +HTTP/[\d.]+)?$"
 _ADDRESS_AND_PORT = r"^(?:(\d+\.\d+\.\d+\.\d+)|\[([^\]]+)\]):\d+$"
+_MAPPED_IPV4 = r"(?i)^::ffff:(\d+\.\d+\.\d+\.\d+)(?::\d+)?$"
 
 
 @dataclass(frozen=True)
@@ -105,10 +106,14 @@ def _of_request(part: str, lines: pa.Array) -> pa.Array:
 
 
 def _client(addresses: pa.Array) -> pa.Array:
-    """The first of a list of forwarded addresses, without its port."""
+    """The first of a list of forwarded addresses, without its port.
+
+    A server that listens for both kinds of address writes an IPv4 one after `::ffff:`.
+    """
     distinct = addresses.dictionary_encode()
     first = pc.replace_substring_regex(distinct.dictionary, r"[\s+]*,.*", "")
-    return pc.replace_substring_regex(first, _ADDRESS_AND_PORT, r"\1\2").take(distinct.indices)
+    bare = pc.replace_substring_regex(first, _ADDRESS_AND_PORT, r"\1\2")
+    return pc.replace_substring_regex(bare, _MAPPED_IPV4, r"\1").take(distinct.indices)
 
 
 def _without_dash(cells: pa.Array) -> pa.Array:

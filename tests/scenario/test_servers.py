@@ -2,6 +2,7 @@
 
 import pytest
 
+from edgeemu.errors import InputError
 from edgeemu.scenario.inputs import Inputs
 from edgeemu.scenario.read_files import read_trace
 from edgeemu.scenario.schema import WorkloadSettings
@@ -149,3 +150,48 @@ def test_a_time_of_day_gets_its_date_or_a_warning(read):
 def test_spaces_after_a_labelled_value_are_dropped(read):
     content = servers.SHAPES["LTSV"](MADE)
     check(read(content.replace("\n", " \n", 50))[0], content)
+
+
+@pytest.mark.parametrize("where", ["at its end", "in its URL"])
+@pytest.mark.parametrize("name", servers.SHAPES)
+def test_a_line_with_the_next_glued_to_it_loses_no_request_in_silence(read, name, where):
+    fetches = [each | {"method": "GET", "status": 200} for each in MADE]
+    fetches = [each | {"line": f"GET {each['url']} HTTP/1.1"} for each in fetches]
+    lines = servers.SHAPES[name](fetches).splitlines(keepends=True)
+    whole, usual_warnings = read("".join(lines))
+    lines[-9] = lines[-9][: -1 if where == "at its end" else lines[-9].find("/a/") + 3]
+    try:
+        glued, warnings = read("".join(lines))
+    except InputError as refusal:
+        assert f"line {len(lines) - 8}:" in str(refusal)
+    else:
+        assert glued["file"] == whole["file"] or warnings != usual_warnings
+
+
+def test_a_line_may_have_two_requests_if_all_do_or_if_one_is_a_clients_text(read):
+    content = servers.text(servers.COMBINED + ' "GET /upstream HTTP/1.1"')(MADE)
+    check(read(content)[0], content)
+    made = [MADE[0] | {"agent": r"a \"GET /b HTTP/1.1\" 200 5"}, *MADE[1:]]
+    assert "damaged" not in read(servers.text(servers.COMBINED)(made))[1]
+
+
+@pytest.mark.parametrize("addresses", ["10.0.0.1 {ip}", "{ip} 10.0.0.1"])
+@pytest.mark.parametrize("direct", [80, 400])
+def test_a_proxy_that_appears_late_is_no_user(read, addresses, direct):
+    made = servers.requests(direct + 40)
+    proxied = servers.text(servers.COMBINED.replace("{ip}", addresses))
+    content = servers.text(servers.COMBINED)(made[:direct]) + proxied(made[direct:])
+    table, warnings = read(content, keep="all")
+    assert table["user"] == [each["ip"] for each in made]
+    assert warnings.count("lines have two addresses") == 1
+
+
+@pytest.mark.parametrize("name", servers.SHAPES)
+def test_an_ipv4_address_in_ipv6_form_is_the_same_user(read, name):
+    def mapped(request):
+        address = f"::ffff:{request['ip']}"
+        return request | {"ip": address, "peer": f"[{address}]:{request['port']}"}
+
+    made = [mapped(each) if each["n"] % 2 and "." in each["ip"] else each for each in MADE]
+    content = servers.SHAPES[name](made)
+    check(read(content)[0], content)

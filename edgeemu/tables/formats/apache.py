@@ -1,7 +1,8 @@
 """The common and combined logs of Apache, which nginx, Varnish, Traefik and others write too."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from statistics import median
 
 import pyarrow as pa
@@ -11,7 +12,7 @@ from edgeemu.tables.dialects import Dialect
 from edgeemu.tables.formats.apache_clients import DOMAIN, client_place, hosts_and_clients
 from edgeemu.tables.formats.patterns import pattern_grid
 from edgeemu.tables.grid import Grid, quoted
-from edgeemu.tables.text import sample_lines
+from edgeemu.tables.text import sample_lines, text_blocks
 from edgeemu.tables.unpacking import Content
 
 _TIME = r'\[(?P<time>\d[^\]"]{9,40})\]\s+'
@@ -54,7 +55,7 @@ class _Shape:
     goes_on: bool
     """Most lines have more fields after the size."""
     host_is_late: bool
-    client_place: int
+    client_place: Callable[[], int]
 
     def columns(self, lines: pa.Array, groups: pa.Array, wanted: Sequence[str]) -> list[pa.Array]:
         columns = {name: groups.field(name) for name in ("time", "status")}
@@ -84,7 +85,8 @@ def grids(content: Content) -> Iterator[Grid]:
     lines = lines.filter(pc.match_substring_regex(lines, pattern))
     half = len(lines) / 2
     who = _who(pc.extract_regex(lines, pattern))
-    place, addresses = client_place(who)
+    warnings: list[str] = []
+    place = _client_judge(content, pattern, warnings)
     has_host = pc.not_equal(hosts_and_clients(who, place)["host"], "").true_count > half
     late_hosts = _late_hosts(lines).drop_null()
     shape = _Shape(
@@ -92,12 +94,6 @@ def grids(content: Content) -> Iterator[Grid]:
         host_is_late=not has_host and len(late_hosts) > half,
         client_place=place,
     )
-    warnings = []
-    if addresses:
-        warnings.append(
-            f"{content.path}: lines have two addresses, such as {' and '.join(addresses)}. The "
-            f"{('first', 'second')[place]} has more values, so it is taken as the client."
-        )
     if shape.host_is_late:
         warnings.append(
             f"{content.path}: took the name after the user agent, such as {quoted(late_hosts[0])}, "
@@ -112,6 +108,23 @@ def grids(content: Content) -> Iterator[Grid]:
         )
     grid = pattern_grid(content, pattern, _NAMES, dialect, shape.columns)
     yield replace(grid, warnings=warnings)
+
+
+def _client_judge(content: Content, pattern: str, warnings: list[str]) -> Callable[[], int]:
+    """A proxy may appear late in a log, so this waits until a line with two addresses is read."""
+
+    @cache
+    def place() -> int:
+        lines = (block.lines()[0] for block in text_blocks(content, log=True))
+        groups = (pc.extract_regex(each, pattern).drop_null() for each in lines)
+        found, addresses = client_place(map(_who, groups))
+        warnings.append(
+            f"{content.path}: lines have two addresses, such as {' and '.join(addresses)}. The "
+            f"{('first', 'second')[found]} has more values, so it is taken as the client."
+        )
+        return found
+
+    return place
 
 
 def _best_pattern(lines: pa.Array) -> str:

@@ -1,12 +1,15 @@
 """The client and the virtual host, among the words before the time in an Apache or nginx log."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import lru_cache
+from itertools import islice
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from edgeemu.tables.first_values import is_address
+from edgeemu.tables.grid import HEAD_ROWS
 
 DOMAIN = r"(?:[\w-]+\.)+[A-Za-z][\w-]*"
 
@@ -21,10 +24,11 @@ _USUAL = (
 )
 _NAMED = re.compile(r"(?:^| )(?:([\w.-]+)(?::\d+)? )?([^\s-]\S*) - \S")
 _LONGEST = 500
+_REMEMBERED = 100_000
 
 
-def hosts_and_clients(who: pa.Array, place: int) -> dict[str, pa.Array]:
-    """Where a line has several addresses, the client is the one at this `place` among them."""
+def hosts_and_clients(who: pa.Array, place: Callable[[], int]) -> dict[str, pa.Array]:
+    """Where a line has two addresses, `place` is asked which of them is the client."""
     distinct = who.dictionary_encode()
     if not pc.match_substring_regex(distinct.dictionary, _USUAL).false_count:
         bare = distinct
@@ -41,17 +45,28 @@ def hosts_and_clients(who: pa.Array, place: int) -> dict[str, pa.Array]:
     return columns
 
 
-def client_place(who: pa.Array) -> tuple[int, tuple[str, ...]]:
-    """Which of a line's addresses is the client, and a line's addresses if that is in doubt.
+def client_place(blocks: Iterable[pa.Array]) -> tuple[int, tuple[str, ...]]:
+    """Which of two addresses is the client, judged by the first lines that have two; and one pair.
 
     A log has more clients than proxies or servers.
     """
-    lines = [_addresses(_words(each)) for each in _without_prefix(who).to_pylist()]
-    pairs = [each[:2] for each in lines if len(set(each[:2])) > 1]
-    if len(pairs) <= len(lines) / 2:
+    pairs = list(islice(_pairs(blocks), HEAD_ROWS))
+    if not pairs:
         return 0, ()
     firsts, seconds = map(set, zip(*pairs, strict=True))
-    return int(len(seconds) >= len(firsts)), tuple(pairs[0])
+    return int(len(seconds) >= len(firsts)), pairs[0]
+
+
+def _pairs(blocks: Iterable[pa.Array]) -> Iterator[tuple[str, ...]]:
+    addresses_in = lru_cache(_REMEMBERED)(lambda who: _addresses(_words(who)))
+    for who in map(_without_prefix, blocks):
+        odd = who.filter(pc.invert(pc.match_substring_regex(who, _USUAL)))
+        for addresses in filter(_are_two, map(addresses_in, odd.to_pylist())):
+            yield tuple(addresses[:2])
+
+
+def _are_two(addresses: Sequence[str]) -> bool:
+    return len(set(addresses[:2])) > 1
 
 
 def _without_prefix(who: pa.Array) -> pa.Array:
@@ -70,13 +85,13 @@ def _addresses(words: Sequence[str]) -> list[str]:
     return list(filter(is_address, words[1:] if has_host else words))
 
 
-def _host_and_client(who: str, place: int) -> tuple[str, str]:
+def _host_and_client(who: str, place: Callable[[], int]) -> tuple[str, str]:
     words = _words(who)
     addresses = _addresses(words)
     named = _NAMED.search(" ".join(words))
     if not addresses:
         return (named[1] or "", named[2]) if named else ("", words[0] if words else "")
-    client = addresses[min(place, len(addresses) - 1)]
+    client = addresses[place()] if _are_two(addresses) else addresses[0]
     if named and named[2] == client and named[1] and named[1] not in (*addresses, "-"):
         return named[1], client
     # The third of the three usual words is a login, which may have dots too.

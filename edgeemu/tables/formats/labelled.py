@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from edgeemu.tables.formats.glued import GluedLines
 from edgeemu.tables.grid import Cells, Grid, mask
 from edgeemu.tables.limits import check_columns
 from edgeemu.tables.text import sample_lines, text_blocks
@@ -40,11 +41,12 @@ class LabelledFormat:
         if any(re.match(_LEADING_TIME, line) for line in fitting):
             patterns.setdefault("time", _LEADING_TIME)
         names = list(patterns)
+        glued = GluedLines.of(content, self._landmark(list(labels)))
 
         def read(positions: Sequence[int]) -> Iterator[Cells]:
             for block in text_blocks(content, log=True):
                 lines, numbers = block.lines()
-                fits = mask(pc.match_substring_regex(lines, self._line()))
+                fits = mask(pc.match_substring_regex(lines, self._line())) & ~glued.among(lines)
                 lines = lines.filter(fits)
                 found = [pc.extract_regex(lines, patterns[names[at]]) for at in positions]
                 columns = [pc.utf8_trim(pc.struct_field(each, "value"), '" ') for each in found]
@@ -57,6 +59,11 @@ class LabelledFormat:
 
     def _line(self) -> str:
         return rf"^{self.start}(?:{self._pair()}){{{_FEWEST_LABELS - 1}}}{_LABEL}{self.sign}"
+
+    def _landmark(self, labels: Sequence[str]) -> str:
+        """The second and third labels. The first runs into the line before it, if that is glued."""
+        starts = (f"{self.separator}{re.escape(label)}{self.sign}" for label in labels[1:3])
+        return f"(?:{self.value})".join(starts)
 
     def _value_of(self, label: str) -> str:
         """Whole pairs are passed over, so a label within a quoted value is none."""

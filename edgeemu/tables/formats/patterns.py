@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from edgeemu.tables.dialects import Dialect
+from edgeemu.tables.formats.glued import REQUEST_START, GluedLines
 from edgeemu.tables.grid import Cells, Grid, mask
 from edgeemu.tables.text import sample_lines, text_blocks
 from edgeemu.tables.unpacking import Content
@@ -23,6 +24,8 @@ class LineFormat:
     dialect: Dialect
     distinctive: bool = False
     """Whether one line that fits shows the format. If not, the first and nearly all must fit."""
+    landmark: str = REQUEST_START
+    """What a line has only once, unless another is glued to it."""
 
     def matches(self, content: Content) -> bool:
         fits = fitting_lines(content, self.pattern)
@@ -36,7 +39,7 @@ class LineFormat:
         def columns(lines: pa.Array, groups: pa.Array, wanted: Sequence[str]) -> list[pa.Array]:
             return [groups.field(name) for name in wanted]
 
-        yield pattern_grid(content, self.pattern, names, self.dialect, columns)
+        yield pattern_grid(content, self.pattern, names, self.dialect, columns, self.landmark)
 
 
 def fitting_lines(content: Content, pattern: str) -> list[bool]:
@@ -51,15 +54,17 @@ def pattern_grid(
     names: list[str],
     dialect: Dialect,
     columns: Callable[[pa.Array, pa.Array, Sequence[str]], list[pa.Array]],
+    landmark: str = REQUEST_START,
 ) -> Grid:
     """`columns` makes the named columns from the lines that fit and from their groups."""
+    glued = GluedLines.of(content, landmark)
 
     def read(positions: Sequence[int]) -> Iterator[Cells]:
         wanted = [names[at] for at in positions]
         for block in text_blocks(content, log=True):
             lines, numbers = block.lines()
             groups = pc.extract_regex(lines, pattern)
-            fits = mask(groups.is_valid())
+            fits = mask(groups.is_valid()) & ~glued.among(lines)
             if not fits.all():
                 lines = lines.filter(fits)
                 groups = groups.filter(fits)

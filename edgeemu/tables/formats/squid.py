@@ -17,4 +17,5 @@ SQUID = LineFormat(
         size="bytes",
     ),
     distinctive=True,
+    landmark=r" [A-Z_]+/\d{1,3} +\d+ +[A-Z]+ ",
 )

@@ -1,0 +1,32 @@
+"""Lines of a log that hold two requests, as a crash or `cat` leaves them when a line has no end."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from edgeemu.tables.grid import Mask, mask
+from edgeemu.tables.text import sample_lines
+from edgeemu.tables.unpacking import Content
+
+REQUEST_START = r'(?:\s"|\d\] )(?:GET|HEAD|POST|PUT|PATCH|DELETE|OPTIONS|CONNECT) '
+"""Servers escape the quotes in what clients send, so a user agent can hardly hold this."""
+
+
+@dataclass(frozen=True)
+class GluedLines:
+    twice: str | None
+
+    @classmethod
+    def of(cls, content: Content, landmark: str) -> "GluedLines":
+        """A whole line has the `landmark` once. If the first lines say otherwise, none is glued."""
+        twice = f"{landmark}.*{landmark}"
+        lines = pa.array(sample_lines(content), pa.string())
+        is_usual = pc.match_substring_regex(lines, twice).true_count > len(lines) / 2
+        return cls(None if is_usual else twice)
+
+    def among(self, lines: pa.Array) -> Mask:
+        if self.twice is None:
+            return np.zeros(len(lines), np.bool_)
+        return mask(pc.match_substring_regex(lines, self.twice))
