@@ -132,9 +132,14 @@ def _pack_bytes(value: Any) -> bytes:
 
 def _bytes_of(buffer: Any) -> bytes:
     view = memoryview(buffer)
-    if not view.ndim or view.format == "O":  # an array of objects holds only their addresses
+    if not view.ndim or _holds_objects(view):
         raise TypeError(f"it takes bytes, and got {buffer!r:.40}")
     return view.tobytes()
+
+
+def _holds_objects(view: memoryview) -> bool:
+    """Of objects, an array holds only the addresses. A record's field names lie between colons."""
+    return "O" in view.format and "O" in "".join(view.format.split(":")[::2])
 
 
 def _pack(value: Any, flags: bool = True) -> bytes:

@@ -198,6 +198,7 @@ def test_other_number_types_go_as_the_field_says(encode, annotation, value, plai
         (bytes, "text"),
         (bytes, np.int64(3)),
         (bytes, np.array([b"a"], object)),
+        (bytes, np.array([(1, b"a")], [("file", int), ("data", object)])),
         (str, "\ud800"),
         (Any, object()),
     ],
