@@ -28,12 +28,17 @@ _KEY: Final = "workload.keep"
 _MOST_NAMED: Final = 4
 _LONGEST_NAMED: Final = 20
 _STATUS_SHARE: Final = 0.8
-_NOTABLE_PARTS: Final = 0.05
+_NOTABLE_SHARE: Final = 0.05
 # Servers and CDNs add codes of their own, and log 0 where no reply was sent.
 _STATUSES: Final = {0, 444, *range(494, 500), *range(520, 531), *HTTPStatus}
 _NO_STATUS: Final = -1
 _NEVER: Final = 2**63 - 1
 _COUNT_NAMES: Final = ("count", "requests", "requestcount", "numrequests", "hits")
+_SHORT_REPLIES: Final = (
+    (206, "a part", "hits and bytes", [200, 304]),
+    (304, "none", "bytes and what sizes give away", [200, 206]),
+)
+"""A status, how much of the file it brings, what it distorts, and the usual other statuses."""
 # How well a reply's length tells its file's size.
 _NOTHING, _PART, _OTHER_REPLY, _WHOLE = range(4)
 
@@ -77,7 +82,7 @@ def keep_fetches(rows: Rows, keep: Keep | None, given: str) -> Rows:
                     f"for their {what} ({labels.tally(dropped)})", dropped, kept, given, warnings
                 )
     if statuses is not None:
-        warnings += _many_parts(statuses, kept, given)
+        warnings += _many_short_replies(statuses, kept, given)
     if "size" in present and (methods or statuses):
         table = _with_whole_sizes(table, methods, statuses, kept)
     table = table.drop_columns([each.name for each in FETCH_COLUMNS if each.name in present])
@@ -180,15 +185,19 @@ def _report(reason: str, dropped: Bools, kept: Bools, given: str, warnings: list
     )
 
 
-def _many_parts(statuses: _Labels, kept: Bools, given: str) -> list[str]:
-    parts = (statuses.where(lambda word: _status(word) == HTTPStatus.PARTIAL_CONTENT) & kept).sum()
-    if parts <= _NOTABLE_PARTS * kept.sum():
-        return []
-    return [
-        f"{given}: {parts:,} of {kept.sum():,} requests got a part of their file, with status 206. "
-        "Each counts as a request for all of it, so hits and bytes are overstated. "
-        f"{_KEY} = [200, 304] leaves them out."
-    ]
+def _many_short_replies(statuses: _Labels, kept: Bools, given: str) -> list[str]:
+    """Replies that did not carry their whole file are replayed as if they had."""
+    status_of_row = np.array([_status(word) for word in statuses.words], np.int16)[statuses.codes]
+    warnings = []
+    for status, got, overstated, others in _SHORT_REPLIES:
+        count = np.count_nonzero((status_of_row == status) & kept)
+        if count > _NOTABLE_SHARE * kept.sum():
+            warnings.append(
+                f"{given}: {count:,} of {kept.sum():,} requests got {got} of their file, with "
+                f"status {status}. Each counts as a request for all of it, so {overstated} are "
+                f"overstated. {_KEY} = {others} leaves them out."
+            )
+    return warnings
 
 
 def _label(rows: Rows, name: str) -> str:

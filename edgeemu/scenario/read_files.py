@@ -23,6 +23,7 @@ from edgeemu.scenario.movement.read_locations import (
     named_columns,
     read_locations,
 )
+from edgeemu.scenario.queries import find_aliases, without_queries
 from edgeemu.scenario.read_folder import Folder, read_folder
 from edgeemu.scenario.schema import CatalogSettings, WorkloadSettings
 from edgeemu.scenario.sizes import SizeColumn, read_sizes
@@ -119,6 +120,10 @@ def read_trace(
         user_ids, users = number_ids(table["user"])
     inputs.warnings += implausible_ids(name, file_ids, user_ids, len(files))
     sizes = SizeColumn.of("workload.from", table, file_ids, files)
+    if sizes is not None and settings.drop_query is not False:
+        requests = np.bincount(files).astype(float)
+        if aliases := find_aliases(file_ids, sizes.firsts()[:-1], requests):
+            inputs.warnings.append(aliases.warning(name))
     return RawTrace(file_ids, files, sizes, times, user_ids, users, read_locations(table))
 
 
@@ -147,7 +152,7 @@ def _read_rows(
             if why_unlocated is None:
                 raise _UnreadLocations(headers)
             inputs.warnings.append(ignored(name, headers, why_unlocated))
-        return keep_fetches(rows, settings.keep, name)
+        return keep_fetches(without_queries(rows, settings.drop_query), settings.keep, name)
 
     return inputs.read("workload.from", settings.source, wanted, settings.columns, settings, refine)
 

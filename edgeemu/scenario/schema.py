@@ -150,6 +150,9 @@ class WorkloadSettings(ReadingKeys, frozen=True):
     metric of a stage. An adversary may still be scored on them."""
     keep: Keep | None = None
     """Rows that are requests: `fetches` by default, `all`, or a list such as `["GET", "2xx"]`."""
+    drop_query: bool | list[str] | None = None
+    """What to take off each URL in a log: parameters such as `["token"]`, or with `true` the whole
+    query. By default nothing, with a warning where that looks wrong, which `false` turns off."""
 
 
 class ServingSettings(Settings, frozen=True):

@@ -19,6 +19,7 @@ from edgeemu.tables.columns import folded, is_size
 from edgeemu.tables.size_units import BYTES_IN, stated_unit
 
 _TABLES: Final = ("catalog.from", "workload.from")
+_NOTABLE_CHANGES: Final = 0.05
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,16 @@ class SizeColumn:
         if "size" not in table.column_names:
             return None
         return cls(key, size_header(table), ids, files, table["size"].to_numpy())
+
+    def firsts(self) -> Floats:
+        """The first size of each of `ids` that is not blank, or NaN; and a NaN for other files."""
+        known = ~np.isnan(self.values)
+        files = self.files if known.all() else self.files[known]
+        values = self.values if known.all() else self.values[known]
+        first = np.full(len(self.ids) + 1, np.nan)
+        rows = first_rows(files)
+        first[files[rows]] = values[rows]
+        return first
 
     def places(self, ids: Sequence[str]) -> Ints:
         """Where each of these files is in `self.ids`. One that is not comes after the last."""
@@ -199,21 +210,23 @@ def _unit(column: SizeColumn) -> int:
 
 def _first_known(column: SizeColumn, ids: Sequence[str], inputs: Inputs) -> Floats:
     """Each of these files' first size that is not blank, or else NaN."""
-    known = ~np.isnan(column.values)
-    files = column.files if known.all() else column.files[known]
-    values = column.values if known.all() else column.values[known]
-    first = np.full(len(column.ids) + 1, np.nan)
-    rows = first_rows(files)
-    first[files[rows]] = values[rows]
+    first = column.firsts()
+    differs = ~np.isnan(column.values) & (column.values != first[column.files])
     changes = np.zeros(len(first), bool)
-    changes[files[values != first[files]]] = True
+    changes[column.files[differs]] = True
     places = column.places(ids)
     if (changed := changes[places]).any():
-        inputs.warnings.append(
+        warning = (
             f"{column.key}: {changed.sum():,} of {len(ids):,} files change size, such as "
             f"{ids[int(changed.argmax())]!r}. Each keeps its first."
         )
-    doubtful = folded(column.header) == "length" or (values % 1).any()
+        if differs.mean() > _NOTABLE_CHANGES:
+            warning += (
+                f" That changes {differs.mean():.0%} of the rows, so sizes may give away far more "
+                "or less here than they really did."
+            )
+        inputs.warnings.append(warning)
+    doubtful = folded(column.header) == "length" or (column.values % 1 > 0).any()
     if doubtful and not stated_unit(column.header):
         inputs.warnings.append(
             f"{column.key}: the column {column.header or 'size'!r} states no unit, so it is taken "

@@ -187,3 +187,23 @@ def test_bad_input_leaves_nothing(tmp_path, changes, require, message):
     with pytest.raises(InputError, match=message):
         audit({"workload": tmp_path / "log.csv"}, changes, require, tmp_path / "out", inline=True)
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(("signed", "recommends"), [(1, False), (30, True)])
+def test_tokens_in_urls_give_no_all_clear(tmp_path, signed, recommends):
+    draws = random.Random(2)
+    files = [draws.randrange(40) for _ in range(1200)]
+    tokens = [f"?token={n}" * (n % signed == 0) for n in range(1200)]
+    rows = [f"{n},/{file}.pdf{tokens[n]},{1000 + 37 * file}\n" for n, file in enumerate(files)]
+    (log := tmp_path / "log.csv").write_text("time,url,bytes\n" + "".join(rows))
+
+    def audited(out, changes):
+        return audit({"workload": log}, changes, ["eavesdropper.error>=0.9"], tmp_path / out, True)
+
+    unsettled = audited("unsettled", {})
+    assert (unsettled.result["recommended"] is not None) == recommends
+    assert """'workload.drop_query=["token"]'""" in " ".join(unsettled.decision.conclusion)
+    if not recommends:
+        settled = audited("settled", {"workload.drop_query": ["token"]}).result
+        assert settled["baseline"]["size_success"] == 1
+        assert settled["recommended"]["extra_bytes"] > 0

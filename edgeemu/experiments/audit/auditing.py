@@ -13,7 +13,13 @@ from edgeemu.errors import InputError, RunError
 from edgeemu.experiments.audit.defences import Defence, defences, present_defence
 from edgeemu.experiments.audit.judging import Goal, Trial, cheapest, nearest_trial, read_goal
 from edgeemu.experiments.audit.subject import LEARNER, NEIGHBOUR, PART, Files, Subject, make_subject
-from edgeemu.experiments.audit.wording import Findings, assumed_cache, audit_decision, too_few
+from edgeemu.experiments.audit.wording import (
+    Findings,
+    assumed_cache,
+    audit_decision,
+    files_unclear,
+    too_few,
+)
 from edgeemu.experiments.best import write_scenario_at
 from edgeemu.experiments.preparing import prepare_job
 from edgeemu.experiments.registry import Registry
@@ -96,7 +102,7 @@ def _measure(subject: Subject, goal: Goal, inline: bool, address: str | None) ->
         results = [{**probed, "stages": served["stages"]} for probed, served in pairs]
     lossless = not subject.job.scenario.lossy
     trials = [Trial(*pair, goal, lossless) for pair in zip(tried, results, strict=True)]
-    best = None if too_few(subject) else cheapest(trials)
+    best = None if too_few(subject) or files_unclear(subject) else cheapest(trials)
     second_opinion = None
     if best is not None and subject.has_sizes and best is not trials[0]:
         # One run gains nothing from Ray.

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Final
 
@@ -16,6 +17,7 @@ from edgeemu.runtime.job import Job
 from edgeemu.scenario.inputs import Inputs
 from edgeemu.scenario.model import Scenario
 from edgeemu.scenario.movement.read_locations import location_columns
+from edgeemu.scenario.queries import Aliases, find_aliases
 from edgeemu.scenario.source import Source, find
 from edgeemu.scheme.sized import SizedStage
 from edgeemu.trace.writer import write_table
@@ -32,6 +34,7 @@ MOST_PROBES: Final = 8_000
 _REQUESTS_PER_PROBE: Final = 2
 """With more probes than this, the cache would hold the adversary's files and not its users'."""
 _READING_KEYS: Final = ("workload", "catalog.from", "catalog.columns", "catalog.folder")
+_KEYS_OF_THE_PART: Final = ("workload.warmup", "workload.rate", "workload.drop_query")
 
 Files = Mapping[str, Path | Sequence[Path]]
 
@@ -58,6 +61,15 @@ class Subject:
     def has_sizes(self) -> bool:
         return self.job.scenario.catalog.lengths is not None
 
+    @cached_property
+    def aliases(self) -> Aliases | None:
+        """URLs that may be one file, unless the user has said that they are not."""
+        catalog = self.job.scenario.catalog
+        is_settled = self.source.tables["workload"].get("drop_query") is False
+        if is_settled or catalog.ids is None or catalog.lengths is None:
+            return None
+        return find_aliases(catalog.ids, catalog.lengths.astype(float), catalog.popularity)
+
     @property
     def probes_per_request(self) -> float:
         probes: int = self.source.tables["adversary"][NEIGHBOUR]["probes"]
@@ -77,9 +89,7 @@ def make_subject(files: Files, changes: Mapping[str, Any], scratch: Path) -> Sub
         write_table(scratch / PART, _first_requests(job.scenario, wanted))
         placed = {table: path for table, path in files.items() if table in ("cells", "users")}
         kept = {key: value for key, value in changes.items() if not key.startswith(_READING_KEYS)}
-        kept |= {
-            key: changes[key] for key in ("workload.warmup", "workload.rate") if key in changes
-        }
+        kept |= {key: changes[key] for key in _KEYS_OF_THE_PART if key in changes}
         part = placed | {"workload": scratch / PART}
         _, _, source, job = _scenario(part, kept, scratch / "part.toml")
     topology = job.scenario.topology

@@ -14,10 +14,12 @@ from edgeemu.report.decision import Decision, Section, Table
 from edgeemu.report.frontier import Frontier, Option
 from edgeemu.report.summary import counted, measured
 from edgeemu.report.traffic import volume
+from edgeemu.scenario import queries
 from edgeemu.scheme.metrics import Metric
 
 AUC_MARGIN: Final = 0.04
 _MS: Final = 1e3
+_MOST_ALIASED: Final = 0.05
 _JAMMED: Final = 10
 """Requests queue if they take so many times as long as a miss does on idle links."""
 
@@ -71,6 +73,11 @@ def _jam(findings: Findings) -> list[str]:
 def too_few(subject: Subject) -> bool:
     requests = subject.stage.requests
     return requests.count - requests.warmup < FEWEST_REQUESTS
+
+
+def files_unclear(subject: Subject) -> bool:
+    """Whether so many URLs may be one file that the figures on sizes could be far too low."""
+    return subject.aliases is not None and subject.aliases.share > _MOST_ALIASED
 
 
 def assumed_cache(subject: Subject) -> list[str]:
@@ -180,7 +187,8 @@ def _plain(target: Target) -> str:
 def _standing(trial: Trial, findings: Findings) -> str:
     if not serves(trial.result):
         return "fails requests"
-    if findings.too_few or (trial.unmet and not trial.missed):
+    is_too_good = trial.passes and files_unclear(findings.subject)
+    if findings.too_few or is_too_good or (trial.unmet and not trial.missed):
         return "unknown"
     return "yes" if trial.passes else "no"
 
@@ -296,9 +304,14 @@ def _conclusion(findings: Findings) -> list[str]:
             f"Audit a log of at least {FEWEST_REQUESTS:,}, and better 20,000. The nearest defence "
             f"on this one, {nearest.defence.name}, is in best.toml.",
         ]
+    if files_unclear(findings.subject):
+        return [
+            "It is not clear which URLs are one file, so nothing is recommended.",
+            *_doubt_on_urls(findings.subject),
+        ]
     best = findings.recommended
     if best is None:
-        return _none_passes(findings)
+        return _none_passes(findings) + _doubt_on_urls(findings.subject)
     if best is findings.trials[0]:
         sentences = ["The cache meets the targets as it is."]
     else:
@@ -310,7 +323,17 @@ def _conclusion(findings: Findings) -> list[str]:
     auc = best.metric(AUC)
     if auc.low is not None and auc.high is not None and auc.high - auc.low > 2 * AUC_MARGIN:
         sentences.append("A longer log would measure the timing leak more precisely.")
-    return sentences
+    return sentences + _doubt_on_urls(findings.subject)
+
+
+def _doubt_on_urls(subject: Subject) -> list[str]:
+    if (aliases := subject.aliases) is None:
+        return []
+    return [
+        f"In {aliases.share:.0%} of requests the URL differs from another of the same size only in "
+        "its query. If such URLs are one file, sizes name more files than is shown: audit again "
+        f"with --set '{queries.KEY}={aliases.remedy}'. If they are not, set that key to false."
+    ]
 
 
 def _none_passes(findings: Findings) -> list[str]:

@@ -12,6 +12,7 @@ from edgeemu.scenario.fetches import keep_fetches
 from edgeemu.scenario.guess_size import with_size
 from edgeemu.scenario.inputs import options_of, unclear_units
 from edgeemu.scenario.movement.read_locations import location_headers, named_columns
+from edgeemu.scenario.queries import without_queries
 from edgeemu.scenario.read_files import CATALOG_COLUMNS, TRACE_COLUMNS, columns_for
 from edgeemu.scenario.read_places import SITE_COLUMNS, USER_COLUMNS
 from edgeemu.scenario.schema import CatalogSettings, CellSettings, UserSettings, WorkloadSettings
@@ -79,6 +80,7 @@ def _read(draft: Draft, name: str, paths: Sequence[Path], table: Any, lengths: s
     if name == "workload":
         named = {column.name: settings.columns[column.name] for column in located}
         draft.locations = named or _readable_locations(paths, options, settings.columns, rows)
+        rows = without_queries(rows, settings.drop_query)
         rows = keep_fetches(rows, settings.keep, str(paths[0]))
     if name == "cells" and not settings.columns:
         _merge_repeated_sites(draft, rows)
