@@ -26,6 +26,11 @@ class RunError(RuntimeError):
     """The run failed. The message names the node, message and virtual time where they are known."""
 
 
+def called_exit(error: SystemExit) -> str:
+    """Why a run failed, if a plug-in's code asked to end the process."""
+    return f"a stage or an attack called exit({error.code!r})."
+
+
 def nearest(name: str, valid: Iterable[str]) -> str:
     """A sentence that offers the valid names closest to `name`, or lists some if none is close."""
     known = {each.lower(): each for each in valid}

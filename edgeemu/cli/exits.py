@@ -17,7 +17,7 @@ from traceback import walk_tb
 from types import FrameType
 from typing import Final, NoReturn
 
-from edgeemu.errors import InputError, RunError
+from edgeemu.errors import InputError, RunError, called_exit
 from edgeemu.report.terminal import say
 
 FAILED = 1
@@ -43,7 +43,7 @@ def guard(command: Callable[[], object]) -> None:
         if isinstance(error, InputError):
             _exit(BAD_INPUT, f"error: {error}")
         if isinstance(error, SystemExit) and _from_a_run(error):
-            _exit(FAILED, f"the run failed: a stage or an attack called exit({error.code!r}).")
+            _exit(FAILED, f"the run failed: {called_exit(error)}")
         if isinstance(error, MemoryError):
             _exit(FAILED, "the run failed: out of memory. `edgeemu check` estimates its needs.")
         if isinstance(error, OSError):

@@ -125,7 +125,7 @@ def _pilot(job: Job) -> set[str]:
     """The metrics of one run. If it fails, the grid will say why."""
     try:
         return set(named_metrics(run_inline(job, None)))
-    except (InputError, RunError):
+    except (InputError, RunError, SystemExit):
         return set()
 
 

@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Generic, Literal, TypeVar
 
-from edgeemu.errors import InputError, RunError
+from edgeemu.errors import InputError, RunError, called_exit
 from edgeemu.runtime.inline import run_inline
 from edgeemu.runtime.job import Job
 from edgeemu.runtime.plan import Capacity
@@ -46,6 +46,8 @@ def attempt(packed: PackedJob, keep: bool) -> Attempt:
         return Attempt("infeasible", str(error))
     except RunError as error:
         return Attempt("failed", str(error))
+    except SystemExit as error:
+        return Attempt("failed", called_exit(error))
     except Exception as error:
         return Attempt("failed", repr(error))
 

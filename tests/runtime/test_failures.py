@@ -1,5 +1,6 @@
 """Faults in the emulator itself, with real processes."""
 
+import csv
 import json
 import os
 import re
@@ -65,6 +66,16 @@ def test_a_handler_that_exits_with_0_is_no_success(faulty, way):
     run = faulty(way, fault="leave").ends(1)
     assert "the run failed" in run.stderr
     assert run.result["status"] != "complete"
+
+
+def test_a_handler_that_exits_fails_only_its_own_point_of_a_sweep(launch):
+    sweep = ["sweep", "faulty.toml", "--plugin", "faulty.py", "--out", "sweep", INLINE]
+    changes = ["--set=faulty.signal=signal", "--vary=faulty.fault=leave,none"]
+    run = launch(sys.executable, "-m", "edgeemu", *sweep, *changes).ends(0)
+    with (run.folder / "sweep/results.csv").open() as file:
+        rows = {row["faulty.fault"]: row for row in csv.DictReader(file)}
+    assert "called exit(0)" in rows["leave"]["reason"]
+    assert rows["none"]["status"] == "complete"
 
 
 @pytest.mark.parametrize(

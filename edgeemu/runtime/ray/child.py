@@ -10,7 +10,7 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 from typing import Any
 
-from edgeemu.errors import RunError
+from edgeemu.errors import RunError, called_exit
 from edgeemu.runtime.ray.environment import QUIET
 from edgeemu.runtime.ray.session import Call, Connect, Reply, Session, Work
 
@@ -67,7 +67,7 @@ def _portable(error: BaseException) -> Exception:
     """The error in a form that the caller can raise. Its traceback goes along as a note."""
     note = "In Ray's driver:\n" + "".join(traceback.format_exception(error)).rstrip()
     if isinstance(error, SystemExit):
-        return RunError(f"a stage or an attack called exit({error.code!r}).")
+        return RunError(called_exit(error))
     try:
         copy: Exception = pickle.loads(pickle.dumps(error))
     except Exception:
