@@ -168,11 +168,25 @@ def test_a_line_with_the_next_glued_to_it_loses_no_request_in_silence(read, name
         assert glued["file"] == whole["file"] or warnings != usual_warnings
 
 
-def test_a_line_may_have_two_requests_if_all_do_or_if_one_is_a_clients_text(read):
-    content = servers.text(servers.COMBINED + ' "GET /upstream HTTP/1.1"')(MADE)
-    check(read(content)[0], content)
-    made = [MADE[0] | {"agent": r"a \"GET /b HTTP/1.1\" 200 5"}, *MADE[1:]]
-    assert "damaged" not in read(servers.text(servers.COMBINED)(made))[1]
+@pytest.mark.parametrize(
+    ("usual", "more", "every"),
+    [
+        (servers.COMBINED, ' "GET /upstream HTTP/1.1"', 3),
+        (servers.COMBINED, ' [{clf}] "GET /upstream HTTP/1.1"', 1),
+        ("time={iso} method={method} url={url} ip={ip}", ' msg="was method=GET url=/b"', 3),
+    ],
+)
+def test_a_sound_line_may_tell_of_a_second_request(read, usual, more, every):
+    lines = [(usual + more * (each["n"] % every == 0)).format(**each) + "\n" for each in MADE]
+    table, warnings = read("".join(lines), keep="all")
+    assert len(table["file"]) == len(MADE)
+    assert "damaged" not in warnings
+
+
+def test_a_monitor_at_the_start_of_a_log_does_not_make_the_proxy_its_user(read):
+    made = [MADE[0]] * 250 + MADE
+    content = servers.text(servers.COMBINED.replace("{ip}", "{ip} 10.0.0.1"))(made)
+    assert read(content, keep="all")[0]["user"] == [each["ip"] for each in made]
 
 
 @pytest.mark.parametrize("addresses", ["10.0.0.1 {ip}", "{ip} 10.0.0.1"])

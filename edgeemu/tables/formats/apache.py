@@ -117,11 +117,8 @@ def _client_judge(content: Content, pattern: str, warnings: list[str]) -> Callab
     def place() -> int:
         lines = (block.lines()[0] for block in text_blocks(content, log=True))
         groups = (pc.extract_regex(each, pattern).drop_null() for each in lines)
-        found, addresses = client_place(map(_who, groups))
-        warnings.append(
-            f"{content.path}: lines have two addresses, such as {' and '.join(addresses)}. The "
-            f"{('first', 'second')[found]} has more values, so it is taken as the client."
-        )
+        found, reason = client_place(map(_who, groups))
+        warnings.append(f"{content.path}: {reason}")
         return found
 
     return place

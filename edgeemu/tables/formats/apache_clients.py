@@ -24,7 +24,7 @@ _USUAL = (
 )
 _NAMED = re.compile(r"(?:^| )(?:([\w.-]+)(?::\d+)? )?([^\s-]\S*) - \S")
 _LONGEST = 500
-_REMEMBERED = 100_000
+_MOST_LINES = 100_000
 
 
 def hosts_and_clients(who: pa.Array, place: Callable[[], int]) -> dict[str, pa.Array]:
@@ -45,20 +45,27 @@ def hosts_and_clients(who: pa.Array, place: Callable[[], int]) -> dict[str, pa.A
     return columns
 
 
-def client_place(blocks: Iterable[pa.Array]) -> tuple[int, tuple[str, ...]]:
-    """Which of two addresses is the client, judged by the first lines that have two; and one pair.
+def client_place(blocks: Iterable[pa.Array]) -> tuple[int, str]:
+    """Which of two addresses is the client, judged by the first lines that have two; and why.
 
     A log has more clients than proxies or servers.
     """
-    pairs = list(islice(_pairs(blocks), HEAD_ROWS))
-    if not pairs:
-        return 0, ()
-    firsts, seconds = map(set, zip(*pairs, strict=True))
-    return int(len(seconds) >= len(firsts)), pairs[0]
+    pairs: dict[tuple[str, ...], None] = {}
+    for pair in islice(_pairs(blocks), _MOST_LINES):
+        pairs[pair] = None
+        if len(pairs) == HEAD_ROWS:
+            break
+    firsts, seconds = (len(set(column)) for column in zip(*pairs, strict=True))
+    place = int(seconds >= firsts)
+    choice = f"The {('first', 'second')[place]} has more values, so it is"
+    if firsts == seconds:
+        choice = "Neither has more values, and the second is"
+    example = " and ".join(next(iter(pairs)))
+    return place, f"lines have two addresses, such as {example}. {choice} taken as the client."
 
 
 def _pairs(blocks: Iterable[pa.Array]) -> Iterator[tuple[str, ...]]:
-    addresses_in = lru_cache(_REMEMBERED)(lambda who: _addresses(_words(who)))
+    addresses_in = lru_cache(_MOST_LINES)(lambda who: _addresses(_words(who)))
     for who in map(_without_prefix, blocks):
         odd = who.filter(pc.invert(pc.match_substring_regex(who, _USUAL)))
         for addresses in filter(_are_two, map(addresses_in, odd.to_pylist())):

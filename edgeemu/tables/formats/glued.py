@@ -10,8 +10,8 @@ from edgeemu.tables.grid import Mask, mask
 from edgeemu.tables.text import sample_lines
 from edgeemu.tables.unpacking import Content
 
-REQUEST_START = r'(?:\s"|\d\] )(?:GET|HEAD|POST|PUT|PATCH|DELETE|OPTIONS|CONNECT) '
-"""Servers escape the quotes in what clients send, so a user agent can hardly hold this."""
+TIME_AND_METHOD = r'\d\d:\d\d:\d\d.*[ "](?:GET|HEAD|POST|PUT|PATCH|DELETE|OPTIONS|CONNECT) '
+"""A sound line may have a second time or a second request, but hardly both."""
 
 
 @dataclass(frozen=True)

@@ -9,12 +9,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from edgeemu.tables.formats.glued import GluedLines
-from edgeemu.tables.grid import Cells, Grid, mask
+from edgeemu.tables.grid import Cells, Grid, Mask, mask
 from edgeemu.tables.limits import check_columns
 from edgeemu.tables.text import sample_lines, text_blocks
 from edgeemu.tables.unpacking import Content
 
 _LABEL = r"[A-Za-z_][A-Za-z0-9_.-]{0,63}"
+_QUOTED = r'"(?:[^"\\]|\\.)*"'
 _FEWEST_LABELS = 3
 _LEADING_TIME = r"^(?P<value>\d{4}-\d\d-\d\dT\S+) "
 
@@ -46,7 +47,9 @@ class LabelledFormat:
         def read(positions: Sequence[int]) -> Iterator[Cells]:
             for block in text_blocks(content, log=True):
                 lines, numbers = block.lines()
-                fits = mask(pc.match_substring_regex(lines, self._line())) & ~glued.among(lines)
+                fits = mask(pc.match_substring_regex(lines, self._line())) & ~_glued_outside_quotes(
+                    glued, lines
+                )
                 lines = lines.filter(fits)
                 found = [pc.extract_regex(lines, patterns[names[at]]) for at in positions]
                 columns = [pc.utf8_trim(pc.struct_field(each, "value"), '" ') for each in found]
@@ -71,5 +74,13 @@ class LabelledFormat:
         return rf"^{self.start}(?:{self._pair()})*?{own}"
 
 
+def _glued_outside_quotes(glued: GluedLines, lines: pa.Array) -> Mask:
+    """A quoted value may repeat the line's labels."""
+    suspects = glued.among(lines)
+    unquoted = pc.replace_substring_regex(lines.filter(suspects), rf"={_QUOTED}( |$)", r"=\1")
+    suspects[suspects] = glued.among(unquoted)
+    return suspects
+
+
 LTSV = LabelledFormat("", "\t", ":", r"[^\t]*")
-LOGFMT = LabelledFormat(r'(?:[^ =",;\t]+ +){0,6}', " ", "=", r'"(?:[^"\\]|\\.)*"|[^ "]*')
+LOGFMT = LabelledFormat(r'(?:[^ =",;\t]+ +){0,6}', " ", "=", rf'{_QUOTED}|[^ "]*')

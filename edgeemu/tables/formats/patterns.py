@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from edgeemu.tables.dialects import Dialect
-from edgeemu.tables.formats.glued import REQUEST_START, GluedLines
+from edgeemu.tables.formats.glued import TIME_AND_METHOD, GluedLines
 from edgeemu.tables.grid import Cells, Grid, mask
 from edgeemu.tables.text import sample_lines, text_blocks
 from edgeemu.tables.unpacking import Content
@@ -24,7 +24,7 @@ class LineFormat:
     dialect: Dialect
     distinctive: bool = False
     """Whether one line that fits shows the format. If not, the first and nearly all must fit."""
-    landmark: str = REQUEST_START
+    landmark: str = TIME_AND_METHOD
     """What a line has only once, unless another is glued to it."""
 
     def matches(self, content: Content) -> bool:
@@ -54,7 +54,7 @@ def pattern_grid(
     names: list[str],
     dialect: Dialect,
     columns: Callable[[pa.Array, pa.Array, Sequence[str]], list[pa.Array]],
-    landmark: str = REQUEST_START,
+    landmark: str = TIME_AND_METHOD,
 ) -> Grid:
     """`columns` makes the named columns from the lines that fit and from their groups."""
     glued = GluedLines.of(content, landmark)
