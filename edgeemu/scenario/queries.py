@@ -5,6 +5,7 @@ That hides a leak: an eavesdropper who names the file, but not the token, would 
 
 import json
 import re
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Final
@@ -13,39 +14,38 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from edgeemu.maths import Floats
+from edgeemu.maths import Bools, Floats, Ints
 from edgeemu.tables import Rows
-from edgeemu.tables.grid import mask, quoted
+from edgeemu.tables.grid import quoted
 
 KEY: Final = "workload.drop_query"
 _NOTABLE_SHARE: Final = 0.01
+_HEADER_BYTES: Final = 1000
+_HEADER_SHARE: Final = 0.1
+"""Some logs count a reply's headers, so one file's size may vary by the lesser of these."""
+_FEWEST_EVENED: Final = 4
+"""A path with fewer URLs, of unequal sizes, more likely has versions than tokens."""
+_MOST_EXAMINED: Final = 20_000
 _MOST_NAMED: Final = 12
-_PLAIN_NAME: Final = r"[\w.-]{1,40}"
+_PLAIN_NAME: Final = r"[A-Za-z_][\w.-]{0,40}"
+_SESSION_IN_PATH: Final = r"(?is)^([^?]+?);(jsessionid=[^?]*)\??(.*)"
 
 
 @dataclass(frozen=True)
 class Aliases:
-    """URLs with the path and the size of a more popular one."""
+    """URLs with the path of a more popular one, and about its size."""
 
     share: float
     """Of all requests."""
     example: str
-    parameters: list[str]
-    """Those in which the example's fellows differ."""
-
-    @property
-    def remedy(self) -> str:
-        """The value of `KEY` that would make the example's fellows one file."""
-        are_plain = all(re.fullmatch(_PLAIN_NAME, name) for name in self.parameters)
-        if are_plain and 0 < len(self.parameters) <= _MOST_NAMED:
-            return json.dumps(self.parameters)
-        return "true"
+    remedy: str
+    """The likely value for `KEY`."""
 
     def warning(self, given: str) -> str:
         return (
-            f"{given}: {self.share:.0%} of requests are for a URL that differs from another of the "
-            f"same size only in its query, such as {quoted(self.example)}. Each counts as a file "
-            "of its own. If they are one file, what sizes give away is understated: set "
+            f"{given}: {self.share:.0%} of requests are for a URL that differs only in its query "
+            f"from another of about the same size, such as {quoted(self.example)}. Each counts as "
+            "a file of its own. If they are one file, what sizes give away is understated: set "
             f"{KEY} = {self.remedy}. If they are not, set it to false."
         )
 
@@ -55,7 +55,7 @@ def without_queries(rows: Rows, drop: bool | Sequence[str] | None) -> Rows:
     if not drop:
         return rows
     files = rows.table["file"].combine_chunks()
-    urls = files.dictionary
+    urls = _with_session_in_query(files.dictionary)
     if isinstance(drop, bool):
         urls = _paths(urls)
     else:
@@ -70,23 +70,80 @@ def without_queries(rows: Rows, drop: bool | Sequence[str] | None) -> Rows:
 
 def find_aliases(ids: Sequence[str], sizes: Floats, requests: Floats) -> Aliases | None:
     """None if there are too few to matter. A size may be NaN, and `requests` counts or shares."""
-    if not any("?" in each for each in ids):
+    if not any("?" in each or ";" in each for each in ids):
         return None
-    urls = pa.array(ids, pa.large_string())
-    files = pa.table({"url": urls, "path": _paths(urls), "size": sizes, "requests": requests})
-    files = files.filter(~np.isnan(sizes))
+    total = requests.sum()
+    sized = np.flatnonzero(~np.isnan(sizes))
+    if not len(sized):
+        return None
+    requests = requests[sized]
+    urls = _with_session_in_query(pa.array(ids, pa.large_string()).take(sized))
+    paths = _paths(urls).dictionary_encode().indices.to_numpy()
+    sizes, is_typical = _evened(sizes[sized], paths)
+    files = pa.table({"path": paths, "size": sizes, "requests": requests})
     groups = files.group_by(["path", "size"], use_threads=False).aggregate(
         [("requests", "sum"), ("requests", "max")]
     )
     aliased = groups["requests_sum"].to_numpy() - groups["requests_max"].to_numpy()
-    share = float(aliased.sum() / requests.sum())
+    share = float(aliased.sum() / total)
     if share <= _NOTABLE_SHARE:
         return None
+
     worst = int(aliased.argmax())
-    same_path = mask(pc.equal(files["path"], groups["path"][worst]).combine_chunks())
-    same_size = files["size"].to_numpy() == groups["size"][worst].as_py()
-    fellows = files["url"].filter(same_path & same_size).to_pylist()
-    return Aliases(share, next(url for url in fellows if "?" in url), _differing(fellows))
+    on_path = paths == groups["path"][worst].as_py()
+    fellows = np.flatnonzero(on_path & (sizes == groups["size"][worst].as_py()))[:_MOST_EXAMINED]
+    others = np.flatnonzero(on_path)[:_MOST_EXAMINED]
+    names = _differing(urls.take(fellows).to_pylist())
+    names -= _choosing_the_file(urls.take(others).to_pylist(), sizes[others])
+    path_settles_size = requests[~is_typical].sum() <= _NOTABLE_SHARE * total
+    example = max((ids[sized[each]] for each in fellows), key=len)
+    return Aliases(share, example, _remedy(names, path_settles_size))
+
+
+def _evened(sizes: Floats, paths: Ints) -> tuple[Floats, Bools]:
+    """Sizes near their path's median become that median. Also which sizes those are."""
+    counts = np.bincount(paths)
+    middles = np.cumsum(counts) - counts + counts // 2
+    medians = sizes[np.lexsort((sizes, paths))][middles][paths]
+    is_near = np.abs(sizes - medians) <= np.minimum(_HEADER_BYTES, _HEADER_SHARE * medians)
+    is_near &= (counts >= _FEWEST_EVENED)[paths] | (sizes == medians)
+    return np.where(is_near, medians, sizes), is_near
+
+
+def _differing(urls: Sequence[str]) -> set[str]:
+    queries = [set(_pairs(url)) for url in urls]
+    return set(map(_name, set.union(*queries) - set.intersection(*queries)))
+
+
+def _choosing_the_file(urls: Sequence[str], sizes: Floats) -> set[str]:
+    """The parameters of one path whose values repeat and tell its sizes apart, as an id's do."""
+    sizes_by_pair: dict[str, list[float]] = defaultdict(list)
+    for url, size in zip(urls, sizes.tolist(), strict=True):
+        for pair in _pairs(url):
+            sizes_by_pair[pair].append(size)
+    repeats: Counter[str] = Counter()
+    strays: Counter[str] = Counter()
+    for pair, seen in sizes_by_pair.items():
+        repeats[_name(pair)] += len(seen) - 1
+        strays[_name(pair)] += _strays(seen)
+    by_chance = _strays(sizes.tolist()) / len(sizes)
+    return {name for name in repeats if strays[name] < repeats[name] * by_chance / 2}
+
+
+def _strays(sizes: Sequence[float]) -> int:
+    """How many differ from the commonest."""
+    return len(sizes) - max(Counter(sizes).values())
+
+
+def _remedy(names: set[str], path_settles_size: bool) -> str:
+    """It goes into a command for the user to copy, so odd names stay out of it."""
+    if 0 < len(names) <= _MOST_NAMED and all(re.fullmatch(_PLAIN_NAME, each) for each in names):
+        return json.dumps(sorted(names))
+    return "true" if path_settles_size else '["NAME_OF_THE_TOKEN"]'
+
+
+def _with_session_in_query(urls: pa.Array) -> pa.Array:
+    return pc.replace_substring_regex(urls, _SESSION_IN_PATH, r"\1?\2&\3")
 
 
 def _paths(urls: pa.Array) -> pa.Array:
@@ -108,8 +165,3 @@ def _without(url: str, names: frozenset[str]) -> str:
         return url
     kept = "&".join(pair for pair in _pairs(url) if _name(pair) not in names)
     return f"{path}?{kept}" if kept else path
-
-
-def _differing(urls: Sequence[str]) -> list[str]:
-    queries = [set(_pairs(url)) for url in urls]
-    return sorted(set(map(_name, set.union(*queries) - set.intersection(*queries))))

@@ -202,8 +202,17 @@ def test_tokens_in_urls_give_no_all_clear(tmp_path, signed, recommends):
 
     unsettled = audited("unsettled", {})
     assert (unsettled.result["recommended"] is not None) == recommends
+    assert unsettled.result["files_unclear"] != recommends
     assert """'workload.drop_query=["token"]'""" in " ".join(unsettled.decision.conclusion)
     if not recommends:
         settled = audited("settled", {"workload.drop_query": ["token"]}).result
         assert settled["baseline"]["size_success"] == 1
         assert settled["recommended"]["extra_bytes"] > 0
+
+
+def test_urls_that_never_repeat_give_no_all_clear(tmp_path):
+    rows = [f"{n},/{n:x}/{n % 40}.pdf,{1000 + 37 * (n % 40)}\n" for n in range(1000)]
+    (log := tmp_path / "log.csv").write_text("time,url,bytes\n" + "".join(rows))
+    done = audit({"workload": log}, {}, ["eavesdropper.error>=0.9"], tmp_path / "out", True)
+    assert done.result["recommended"] is None
+    assert "Nearly every request has a URL of its own" in done.decision.conclusion[1]

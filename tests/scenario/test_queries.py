@@ -24,7 +24,7 @@ def read(tmp_path):
     return read
 
 
-SIGNED = [(f"/get?sig={n}&id={n % 2}&end={n // 9}", 10 + n % 2, 200) for n in range(40)]
+SIGNED = [(f"/get?sig={n}&id={n % 2}&end={n // 9}", 10 + n % 2 * 9, 200) for n in range(40)]
 
 
 def test_the_warning_names_the_parameters_that_make_one_file_many(read):
@@ -32,7 +32,7 @@ def test_the_warning_names_the_parameters_that_make_one_file_many(read):
     assert len(files) == 40
     assert "95% of requests" in warnings
     assert 'drop_query = ["end", "sig"]' in warnings
-    assert read(SIGNED, drop_query=["end", "sig"]) == ({"/get?id=0": 10, "/get?id=1": 11}, "")
+    assert read(SIGNED, drop_query=["end", "sig"]) == ({"/get?id=0": 10, "/get?id=1": 19}, "")
 
 
 def test_the_warning_stays_until_it_is_settled(read):
@@ -41,7 +41,25 @@ def test_the_warning_stays_until_it_is_settled(read):
 
 
 def test_queries_that_tell_sizes_apart_are_no_doubt(read):
-    assert read([(f"/get?id={n % 9}", 10 + n % 9, 200) for n in range(40)])[1] == ""
+    assert read([(f"/get?id={n % 9}", 2 ** (n % 9), 200) for n in range(40)])[1] == ""
+
+
+def test_sizes_that_count_headers_hide_no_token(read):
+    rows = [(f"/{n % 4}?sig={n}", 9000 * (1 + n % 4) + n, 200) for n in range(40)]
+    assert "90% of requests" in read(rows)[1]
+
+
+def test_a_session_in_the_path_counts_as_a_parameter(read):
+    rows = [(f"/a;jsessionid={n}" + "?v=2" * (n % 2), 10 + n % 2 * 9, 200) for n in range(40)]
+    assert 'drop_query = ["jsessionid"]' in read(rows)[1]
+    assert read(rows, drop_query=["jsessionid"]) == ({"/a": 10, "/a?v=2": 19}, "")
+
+
+@pytest.mark.parametrize(("token", "advice"), [("t=", '["t"]'), ("", '["NAME_OF_THE_TOKEN"]')])
+def test_the_parameter_that_chooses_the_file_is_not_offered_for_dropping(read, token, advice):
+    sizes = [100, 100, 100, 300, 900]
+    rows = [(f"/get?id={n % 5}&{token}{n}", sizes[n % 5], 200) for n in range(40)]
+    assert f"drop_query = {advice}" in read(rows)[1]
 
 
 def test_a_parameter_with_an_odd_name_is_not_put_into_a_command(read):

@@ -152,6 +152,7 @@ def _as_json(findings: Findings, goal: Goal) -> dict[str, Any]:
             "requests": findings.subject.stage.requests.count,
             "logged_requests": findings.subject.logged,
             "too_few": findings.too_few,
+            "files_unclear": files_unclear(findings.subject),
             "targets": [*map(str, goal.targets), *["holds"] * goal.must_hold],
             "baseline": baseline,
             "options": [option.as_json(today) for option in options],

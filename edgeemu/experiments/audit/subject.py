@@ -33,6 +33,7 @@ MOST_PROBES: Final = 8_000
 """Enough for an AUC to within 0.04, if a quarter of them meet files that neighbours fetched."""
 _REQUESTS_PER_PROBE: Final = 2
 """With more probes than this, the cache would hold the adversary's files and not its users'."""
+_NEARLY_ALL: Final = 0.95
 _READING_KEYS: Final = ("workload", "catalog.from", "catalog.columns", "catalog.folder")
 _KEYS_OF_THE_PART: Final = ("workload.warmup", "workload.rate", "workload.drop_query")
 
@@ -61,14 +62,26 @@ class Subject:
     def has_sizes(self) -> bool:
         return self.job.scenario.catalog.lengths is not None
 
+    @property
+    def urls_are_files(self) -> bool:
+        """Whether the user has said that each URL is a file of its own."""
+        return self.source.tables["workload"].get("drop_query") is False
+
     @cached_property
     def aliases(self) -> Aliases | None:
-        """URLs that may be one file, unless the user has said that they are not."""
+        """URLs that may be one file."""
         catalog = self.job.scenario.catalog
-        is_settled = self.source.tables["workload"].get("drop_query") is False
-        if is_settled or catalog.ids is None or catalog.lengths is None:
+        if self.urls_are_files or catalog.ids is None or catalog.lengths is None:
             return None
         return find_aliases(catalog.ids, catalog.lengths.astype(float), catalog.popularity)
+
+    @cached_property
+    def seldom_repeats(self) -> bool:
+        """Whether nearly every request has a URL of its own, as with a token in the path."""
+        if self.urls_are_files or not self.has_sizes:
+            return False
+        requests = self.stage.requests
+        return bool(np.count_nonzero(requests.frequencies()) > _NEARLY_ALL * requests.count)
 
     @property
     def probes_per_request(self) -> float:

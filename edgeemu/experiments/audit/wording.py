@@ -77,7 +77,8 @@ def too_few(subject: Subject) -> bool:
 
 def files_unclear(subject: Subject) -> bool:
     """Whether so many URLs may be one file that the figures on sizes could be far too low."""
-    return subject.aliases is not None and subject.aliases.share > _MOST_ALIASED
+    many_aliases = subject.aliases is not None and subject.aliases.share > _MOST_ALIASED
+    return many_aliases or subject.seldom_repeats
 
 
 def assumed_cache(subject: Subject) -> list[str]:
@@ -327,13 +328,20 @@ def _conclusion(findings: Findings) -> list[str]:
 
 
 def _doubt_on_urls(subject: Subject) -> list[str]:
-    if (aliases := subject.aliases) is None:
-        return []
-    return [
-        f"In {aliases.share:.0%} of requests the URL differs from another of the same size only in "
-        "its query. If such URLs are one file, sizes name more files than is shown: audit again "
-        f"with --set '{queries.KEY}={aliases.remedy}'. If they are not, set that key to false."
-    ]
+    if aliases := subject.aliases:
+        return [
+            f"In {aliases.share:.0%} of requests the URL differs only in its query from another of "
+            "about the same size. If such URLs are one file, sizes name more files than is shown: "
+            f"audit again with --set '{queries.KEY}={aliases.remedy}'. If they are not, set that "
+            "key to false."
+        ]
+    if subject.seldom_repeats:
+        return [
+            "Nearly every request has a URL of its own. If the URLs hold tokens, sizes name more "
+            f"files than is shown: take them off with {queries.KEY}, or out of the log. If each "
+            f"is a file, add --set {queries.KEY}=false."
+        ]
+    return []
 
 
 def _none_passes(findings: Findings) -> list[str]:
