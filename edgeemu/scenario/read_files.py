@@ -31,6 +31,7 @@ from edgeemu.tables import Column, Rows
 
 DEFAULT_FILES = 100
 DEFAULT_ZIPF = 0.8
+_KEYS_OF_A_LOG = ("columns", "format", "separator", "keep", "drop_query")
 CATALOG_COLUMNS = (
     Column("id", "text", required=False, aliases=("file_id", "video_id", "file", "name")),
     Column("count", "number", required=False, low=0),
@@ -92,6 +93,11 @@ def read_trace(
     With `why_unlocated`, its locations count only if `workload.columns` names them.
     """
     if settings.source is None:
+        inputs.warnings += [
+            f"workload.{key} is ignored, since there is no log. Name one with workload.from."
+            for key in _KEYS_OF_A_LOG
+            if getattr(settings, key) not in (None, {})
+        ]
         return None
     name = named(settings.source or "")
     try:

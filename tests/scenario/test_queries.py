@@ -81,3 +81,12 @@ def test_replies_without_a_body_are_warned_of(read):
 def test_sizes_that_keep_changing_are_warned_of(read):
     assert "changes 90% of the rows" in read([("/a", 7 + n, 200) for n in range(10)])[1]
     assert "of the rows" not in read([("/a", 7, 200)] * 30 + [("/a", 8, 200)])[1]
+
+
+@pytest.mark.parametrize(
+    "given", [{}, {"drop_query": True}, {"keep": "all"}, {"columns": {"file": 1}}]
+)
+def test_a_key_for_a_log_is_not_ignored_in_silence_without_one(tmp_path, given):
+    inputs = Inputs(tmp_path)
+    read_trace(WorkloadSettings(**given), "equal", inputs)
+    assert [each.split()[0] for each in inputs.warnings] == [f"workload.{key}" for key in given]

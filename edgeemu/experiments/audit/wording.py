@@ -188,8 +188,8 @@ def _plain(target: Target) -> str:
 def _standing(trial: Trial, findings: Findings) -> str:
     if not serves(trial.result):
         return "fails requests"
-    is_too_good = trial.passes and files_unclear(findings.subject)
-    if findings.too_few or is_too_good or (trial.unmet and not trial.missed):
+    passes_in_doubt = trial.passes and files_unclear(findings.subject)
+    if findings.too_few or passes_in_doubt or (trial.unmet and not trial.missed):
         return "unknown"
     return "yes" if trial.passes else "no"
 
