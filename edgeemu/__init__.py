@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from edgeemu.errors import InputError, RunError
     from edgeemu.experiments.results import Run, open
     from edgeemu.experiments.running import run
-    from edgeemu.experiments.sweeping import Sweep, sweep
+    from edgeemu.experiments.sweep.grid import Sweep, sweep
 
 __all__ = ["InputError", "Run", "RunError", "Sweep", "__version__", "open", "run", "sweep"]
 
@@ -21,8 +21,8 @@ _MODULES = {
     "InputError": "errors",
     "Run": "experiments.results",
     "RunError": "errors",
-    "Sweep": "experiments.sweeping",
-    "sweep": "experiments.sweeping",
+    "Sweep": "experiments.sweep.grid",
+    "sweep": "experiments.sweep.grid",
     "open": "experiments.results",
     "run": "experiments.running",
 }

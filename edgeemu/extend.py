@@ -1,8 +1,8 @@
 """Everything that a stage or an attack of your own needs. These names are stable."""
 
 from edgeemu.attacks.attack import Access, Attack, Brief, Scorer
-from edgeemu.attacks.finding import Finding
-from edgeemu.attacks.guessing import Guesses, GuessScorer, Secrets, guess
+from edgeemu.attacks.scoring.finding import Finding
+from edgeemu.attacks.scoring.guesses import Guesses, GuessScorer, Secrets, guess
 from edgeemu.engine import (
     ALL_CELLS,
     ALL_USERS,
@@ -31,14 +31,11 @@ from edgeemu.engine.kernel.checks import MAX_FRAME
 from edgeemu.engine.links import LinkClass
 from edgeemu.engine.rig import Rig, Sent
 from edgeemu.errors import InputError, RunError, nearest
-from edgeemu.scenario.caches import parse_capacity
-from edgeemu.scenario.catalog import Catalog
+from edgeemu.scenario.catalog.model import Catalog
 from edgeemu.scenario.inputs import Inputs
-from edgeemu.scenario.limits import SOLVER_VARIABLES, Limit
 from edgeemu.scenario.model import Adversary, Scenario
-from edgeemu.scenario.read_topology import per_cell
-from edgeemu.scenario.schema import Capacity, Position, ServingSettings
-from edgeemu.scenario.settings import (
+from edgeemu.scenario.schema.limits import SOLVER_VARIABLES, Limit
+from edgeemu.scenario.schema.settings import (
     Amount,
     Count,
     Duration,
@@ -48,21 +45,20 @@ from edgeemu.scenario.settings import (
     Settings,
     Size,
 )
-from edgeemu.scenario.topology import Topology
-from edgeemu.scenario.workload import Requests, RequestTrace
+from edgeemu.scenario.schema.tables import Capacity, Position, ServingSettings
+from edgeemu.scenario.topology.caches import parse_capacity
+from edgeemu.scenario.topology.model import Topology
+from edgeemu.scenario.topology.read import per_cell
+from edgeemu.scenario.workload.requests import Requests, RequestTrace
 from edgeemu.scheme.claim import Claim, Doubt
 from edgeemu.scheme.eviction import EvictionPolicy, make_policy
 from edgeemu.scheme.figures import Curve, Figure, Panel
-from edgeemu.scheme.handover import Estimate, RawEstimate, Unleased
-from edgeemu.scheme.lengths import Lengths, ReplyLengths, frame_length
 from edgeemu.scheme.metrics import Mean, Metric, Outcome, auc
-from edgeemu.scheme.moving import cells_on_walks
-from edgeemu.scheme.origin import Order, Provider, Shipment, Station
 from edgeemu.scheme.plots import DRAWN_FILES, Picture, Series
-from edgeemu.scheme.serving import STRETCHES, ServingMeter, ServingStage
-from edgeemu.scheme.sized import SizedMeter, SizedSettings, SizedStage
-from edgeemu.scheme.stage import Appraisal, Forecast, Meter, Quantity, Secret, Stage, Trials
-from edgeemu.scheme.users import (
+from edgeemu.scheme.serving.moving import cells_on_walks
+from edgeemu.scheme.serving.origin import Order, Provider, Shipment, Station
+from edgeemu.scheme.serving.stage import STRETCHES, ServingMeter, ServingStage
+from edgeemu.scheme.serving.users import (
     TRIES_PER_SERVER,
     Finished,
     Lookup,
@@ -74,6 +70,10 @@ from edgeemu.scheme.users import (
     make_ticket,
     owner,
 )
+from edgeemu.scheme.sizes.lengths import Lengths, ReplyLengths, frame_length
+from edgeemu.scheme.sizes.stage import SizedMeter, SizedSettings, SizedStage
+from edgeemu.scheme.stage import Appraisal, Forecast, Meter, Quantity, Secret, Stage, Trials
+from edgeemu.scheme.stage_outputs import Estimate, RawEstimate, Unleased
 from edgeemu.tables import Column, Rows
 from edgeemu.trace.batch import Batch, Frames
 from edgeemu.trace.view import DOWN, UP, View, tap_directions

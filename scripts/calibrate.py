@@ -14,7 +14,7 @@ import numpy as np
 
 from edgeemu.attacks.epsilon import log_ratio
 from edgeemu.experiments.running import measure
-from edgeemu.report.sweep_tables import over_seeds
+from edgeemu.report.sweep.tables import over_seeds
 
 SEEDS = 300
 SEEDS_PER_SWEEP = 5

@@ -8,12 +8,13 @@ from pathlib import Path
 
 import msgspec
 
-from edgeemu.experiments.registry import Registry, summary
-from edgeemu.experiments.toml_writer import field_docs
-from edgeemu.scenario import limits, schema
-from edgeemu.scenario.settings import Settings, describe, dump
-from edgeemu.scenario.units import UNITS
-from edgeemu.scheme.sized import SizedSettings
+from edgeemu.experiments.init.toml_writer import field_docs
+from edgeemu.plugins.registry import Registry, summary
+from edgeemu.scenario.schema import limits
+from edgeemu.scenario.schema import tables as schema
+from edgeemu.scenario.schema.settings import Settings, describe, dump
+from edgeemu.scenario.schema.units import UNITS
+from edgeemu.scheme.sizes.stage import SizedSettings
 
 PAGE = Path(__file__).resolve().parents[1] / "docs/scenario.md"
 HEAD = """\

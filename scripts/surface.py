@@ -15,13 +15,13 @@ import typer
 import edgeemu
 from edgeemu import extend, maths
 from edgeemu.cli import app
-from edgeemu.experiments.registry import Registry
 from edgeemu.experiments.running import measure
 from edgeemu.maths import dbitflip, gf2, gf65536, intervals, solver
-from edgeemu.scenario import schema
+from edgeemu.plugins.registry import Registry
 from edgeemu.scenario.bundled import topologies
+from edgeemu.scenario.schema import tables as schema
 from edgeemu.scheme.eviction import POLICIES
-from edgeemu.trace.columns import TRACE_SCHEMA
+from edgeemu.trace.store.columns import TRACE_SCHEMA
 
 FIXTURES = Path(__file__).resolve().parents[1] / "tests/fixtures"
 PROMISES = FIXTURES / "surface.txt"

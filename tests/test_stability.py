@@ -6,7 +6,7 @@ import pytest
 
 import edgeemu
 from edgeemu.experiments.running import measure
-from edgeemu.trace.writer import FORMAT
+from edgeemu.trace.store.writer import FORMAT
 from scripts.surface import FIXTURES, PROMISES, surface
 
 

@@ -9,11 +9,11 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, Protocol
 
-from edgeemu.attacks.finding import Finding
+from edgeemu.attacks.scoring.finding import Finding
 from edgeemu.engine import Message, Node
 from edgeemu.maths import Ints
 from edgeemu.scenario.model import Adversary
-from edgeemu.scenario.schema import AdversarySettings, Sees
+from edgeemu.scenario.schema.tables import AdversarySettings, Sees
 from edgeemu.scheme.stage import S, Stage
 from edgeemu.trace.batch import Batch
 from edgeemu.trace.view import View

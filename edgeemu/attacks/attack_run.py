@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 from edgeemu.attacks.attack import Attack, Brief, Rehearsal, Scorer
-from edgeemu.attacks.fairness import beyond_model
-from edgeemu.attacks.finding import Finding
-from edgeemu.attacks.verdict import Exposure, judge
+from edgeemu.attacks.scoring.fairness import beyond_model
+from edgeemu.attacks.scoring.finding import Finding
+from edgeemu.attacks.scoring.verdict import Exposure, judge
 from edgeemu.engine import index
 from edgeemu.errors import InputError, RunError
 from edgeemu.maths import Ints

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from edgeemu.attacks.attack import Access, Attack, Scorer
-from edgeemu.attacks.finding import Finding
+from edgeemu.attacks.scoring.finding import Finding
 from edgeemu.errors import InputError
 from edgeemu.maths import Bools, Floats, Ints
 from edgeemu.maths.intervals import share_bounds
 from edgeemu.scenario.model import Adversary
-from edgeemu.scenario.settings import Settings
+from edgeemu.scenario.schema.settings import Settings
 from edgeemu.scheme.claim import Claim, Doubt
 from edgeemu.scheme.metrics import Metric
 from edgeemu.scheme.stage import Trials

@@ -29,7 +29,7 @@ def attack(
 ) -> None:
     """Attack a finished run's trace, with its own adversaries or a new one."""
     from edgeemu.experiments import replay
-    from edgeemu.report.summary import verdict_lines
+    from edgeemu.report.run.summary import verdict_lines
 
     links = [link.strip() for each in taps for link in each.split(",")] if taps else None
     with warnings.catch_warnings(record=True) as caught:

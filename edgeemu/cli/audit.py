@@ -43,7 +43,7 @@ def audit(
 ) -> None:
     """Say what a cache leaks on a request log, and which defence stops that most cheaply."""
     from edgeemu.experiments.audit import auditing
-    from edgeemu.report.decision import decision_text
+    from edgeemu.report.document import decision_text
 
     logs = [*(logs or ()), *(requests or ())]
     if not logs:

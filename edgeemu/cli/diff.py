@@ -18,9 +18,9 @@ def diff(
     ] = None,
 ) -> None:
     """Show the settings and metrics in which two runs differ, and where their traces part."""
-    from edgeemu.report.differences import common_pictures, diff_lines
-    from edgeemu.report.plots import save
-    from edgeemu.trace.folder import RunFolder
+    from edgeemu.report.plots.drawing import save
+    from edgeemu.report.run.differences import common_pictures, diff_lines
+    from edgeemu.trace.store.folder import RunFolder
 
     if plot is not None and plot.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError(f"--plot {plot}: end the name with .png, .pdf or .svg.")

@@ -17,7 +17,7 @@ def listing(
     plugins: Plugins = None,
 ) -> None:
     """List the bundled topologies, the stages and the attacks, or explain one stage's metrics."""
-    from edgeemu.experiments.registry import Registry, read_plugins, summary, topology_summary
+    from edgeemu.plugins.registry import Registry, read_plugins, summary, topology_summary
 
     registry = Registry(read_plugins(plugins or ()))
     if stage is not None:

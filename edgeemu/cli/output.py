@@ -13,7 +13,7 @@ from edgeemu.errors import InputError
 
 def deliver(write: Callable[[BinaryIO], object], out: Path | None = None) -> None:
     """Has `write` fill a file, or else stdout. A reader that leaves early is no error."""
-    from edgeemu.trace.exports import write_file
+    from edgeemu.trace.export.text import write_file
 
     # A pipe, a device or a link such as /dev/stdout is written to, and never replaced.
     if out and (not os.path.lexists(out) or stat.S_ISREG(out.lstat().st_mode)):

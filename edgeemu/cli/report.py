@@ -17,8 +17,8 @@ def report(
     ] = None,
 ) -> None:
     """Write a run's report, one HTML file that needs no network, and print its path."""
-    from edgeemu.report.page import render, write_report
-    from edgeemu.trace.folder import RunFolder
+    from edgeemu.report.run.page import render, write_report
+    from edgeemu.trace.store.folder import RunFolder
 
     folder = RunFolder(run)
     if out is None:

@@ -27,8 +27,8 @@ def run(
 ) -> None:
     """Run a scenario, attack its trace, and print costs and verdicts."""
     from edgeemu.experiments import running
-    from edgeemu.report.summary import summary
-    from edgeemu.trace.folder import RunFolder
+    from edgeemu.report.run.summary import summary
+    from edgeemu.trace.store.folder import RunFolder
 
     done = running.run(
         scenario,

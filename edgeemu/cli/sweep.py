@@ -65,10 +65,10 @@ def sweep(
     require: Require = None,
 ) -> None:
     """Run a grid of settings, and write tables, plots and a report. Run it again to resume."""
-    from edgeemu.experiments import sweeping
+    from edgeemu.experiments.sweep.grid import sweep as run_sweep
 
     grid = _parse_grid(vary or [])
-    done = sweeping.sweep(
+    done = run_sweep(
         scenario,
         grid,
         seeds=seeds,

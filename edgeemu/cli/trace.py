@@ -56,12 +56,12 @@ def trace(
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write to this file.")] = None,
 ) -> None:
     """Show, count or export the frames of a run."""
-    from edgeemu.report.frames import listing, summary_lines
-    from edgeemu.trace.exports import write_csv, write_jsonl
-    from edgeemu.trace.filters import read_filters
-    from edgeemu.trace.folder import RunFolder
-    from edgeemu.trace.pcapng import write_pcapng
-    from edgeemu.trace.selection import Selection
+    from edgeemu.report.run.frames import listing, summary_lines
+    from edgeemu.trace.export.pcapng import write_pcapng
+    from edgeemu.trace.export.text import write_csv, write_jsonl
+    from edgeemu.trace.query.filters import read_filters
+    from edgeemu.trace.query.selection import Selection
+    from edgeemu.trace.store.folder import RunFolder
 
     form = _format(form, out, summary)
     if limit is None and form == "table" and not summary and follow is None:

@@ -10,7 +10,7 @@ import tomli_w
 
 from edgeemu.report.terminal import printable
 from edgeemu.scenario.source import Source
-from edgeemu.trace.writer import write_whole
+from edgeemu.trace.store.writer import write_whole
 
 _COMMENT_WIDTH = 98
 

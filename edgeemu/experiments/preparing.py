@@ -6,13 +6,13 @@ from functools import partial
 from edgeemu.attacks.attack_run import PreparedAttack, prepare
 from edgeemu.engine import ROGUE
 from edgeemu.errors import InputError
-from edgeemu.experiments.registry import Registry
 from edgeemu.experiments.rehearsal import Rehearsal
+from edgeemu.plugins.registry import Registry
 from edgeemu.runtime.job import Job
-from edgeemu.scenario import limits
 from edgeemu.scenario.inputs import Inputs
 from edgeemu.scenario.load import load
 from edgeemu.scenario.model import Adversary
+from edgeemu.scenario.schema import limits
 from edgeemu.scenario.source import Source
 
 

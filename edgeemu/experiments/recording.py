@@ -10,7 +10,7 @@ from edgeemu.errors import RunError
 from edgeemu.experiments.results import Run
 from edgeemu.runtime.job import Job
 from edgeemu.scenario.inputs import Inputs
-from edgeemu.trace.writer import FORMAT, claim_folder, write_inputs, write_json
+from edgeemu.trace.store.writer import FORMAT, claim_folder, write_inputs, write_json
 from edgeemu.version import __version__
 
 

@@ -8,22 +8,22 @@ from typing import Any, Final
 from msgspec import structs
 
 from edgeemu.attacks.attack import Variation
-from edgeemu.attacks.learned.questions import hides_who
+from edgeemu.attacks.learned.view.questions import hides_who
 from edgeemu.engine import SECOND, Dice, Node
 from edgeemu.engine.rng import derive
 from edgeemu.maths import Ints
 from edgeemu.runtime.job import Job
 from edgeemu.runtime.plan import Capacity, plan
 from edgeemu.runtime.scheduler import LocalHostPool, schedule
-from edgeemu.scenario.catalog import content_key
+from edgeemu.scenario.catalog.model import content_key
 from edgeemu.scenario.inputs import Inputs
 from edgeemu.scenario.model import Scenario
-from edgeemu.scenario.schema import ServingSettings, WorkloadSettings
-from edgeemu.scenario.workload import Requests
-from edgeemu.scheme.serving import ServingStage
+from edgeemu.scenario.schema.tables import ServingSettings, WorkloadSettings
+from edgeemu.scenario.workload.requests import Requests
+from edgeemu.scheme.serving.stage import ServingStage
 from edgeemu.scheme.stage import Stage
 from edgeemu.trace.batch import Batch, merge
-from edgeemu.trace.writer import strict
+from edgeemu.trace.store.writer import strict
 
 _BUILDERS: Final = ("provider", "base_station", "cell", "users")
 

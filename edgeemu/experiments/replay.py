@@ -9,11 +9,11 @@ from typing import Any
 from edgeemu.attacks.attack_run import AttackRun, LocalAttack, PreparedAttack
 from edgeemu.errors import InputError, nearest
 from edgeemu.experiments.preparing import prepare_attack, prepare_job
-from edgeemu.experiments.registry import Paths, Registry, read_plugins
-from edgeemu.scenario.read_adversaries import read_adversary
+from edgeemu.plugins.registry import Paths, Registry, read_plugins
+from edgeemu.scenario.adversaries import read_adversary
 from edgeemu.scenario.source import find
-from edgeemu.trace.folder import RunFolder
-from edgeemu.trace.writer import strict
+from edgeemu.trace.store.folder import RunFolder
+from edgeemu.trace.store.writer import strict
 
 _ACTIVE = "is active: it sends frames, which a saved trace cannot answer."
 

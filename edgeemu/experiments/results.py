@@ -10,10 +10,10 @@ from typing import Any
 
 import pyarrow as pa
 
-from edgeemu.experiments.registry import Paths
-from edgeemu.trace.filters import Names, Time, read_filters
-from edgeemu.trace.folder import RunFolder
-from edgeemu.trace.selection import Selection
+from edgeemu.plugins.registry import Paths
+from edgeemu.trace.query.filters import Names, Time, read_filters
+from edgeemu.trace.query.selection import Selection
+from edgeemu.trace.store.folder import RunFolder
 
 
 class Run:
@@ -35,7 +35,7 @@ class Run:
     @property
     def metrics(self) -> pa.Table:
         """A row for each metric of each stage and adversary, with its interval and prediction."""
-        from edgeemu.report.sweep_tables import metrics_table
+        from edgeemu.report.sweep.tables import metrics_table
 
         return metrics_table(self.result)
 
@@ -74,7 +74,7 @@ class Run:
 
     def report(self, out: str | os.PathLike[str] | None = None) -> Path:
         """Writes the HTML report, by default to `report.html` in the folder. Returns its path."""
-        from edgeemu.report.page import write_report
+        from edgeemu.report.run.page import write_report
 
         return write_report(self._folder, None if out is None else Path(out))
 
@@ -93,7 +93,7 @@ class Run:
         return replay(self.path, attack, taps=taps, sees=sees, set=set, plugins=plugins)
 
     def __repr__(self) -> str:
-        from edgeemu.report.summary import summary
+        from edgeemu.report.run.summary import summary
 
         status = self._folder.manifest.status
         return (
@@ -101,7 +101,7 @@ class Run:
         )
 
     def _repr_html_(self) -> str | None:
-        from edgeemu.report.decision import decision_fragment, run_decision
+        from edgeemu.report.document import decision_fragment, run_decision
 
         complete = self._folder.manifest.status == "complete"
         return decision_fragment(run_decision(self.result)) if complete else None

@@ -10,15 +10,15 @@ from typing import Any
 from edgeemu.errors import InputError
 from edgeemu.experiments.preparing import prepare_job
 from edgeemu.experiments.recording import Recording
-from edgeemu.experiments.registry import Paths, Registry, read_plugins
 from edgeemu.experiments.results import Run
 from edgeemu.kernel_choice import choose
+from edgeemu.plugins.registry import Paths, Registry, read_plugins
 from edgeemu.report.terminal import progress_bar, say, say_remarks, warner
 from edgeemu.runtime.inline import run_inline
 from edgeemu.runtime.ray.cluster import folder_warnings
 from edgeemu.runtime.ray.distributed import run_on_ray
 from edgeemu.scenario.source import ScenarioLike, find
-from edgeemu.trace.writer import check_free
+from edgeemu.trace.store.writer import check_free
 
 LONG_RUN_FRAMES = 1_000_000
 

@@ -16,7 +16,7 @@ from edgeemu.experiments.targets import (
     read_targets,
     serves,
 )
-from edgeemu.report.sweep_tables import over_seeds
+from edgeemu.report.sweep.tables import over_seeds
 from edgeemu.runtime.tasks import Attempt
 from edgeemu.scheme.metrics import Metric
 

@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any, Final
 
-from edgeemu.attacks.verdict import LEAST_SERVICE
+from edgeemu.attacks.scoring.verdict import LEAST_SERVICE
 from edgeemu.errors import InputError, nearest
 from edgeemu.scheme.metrics import Metric
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import jinja2
 
-from edgeemu.report import traffic, verdicts
-from edgeemu.report.summary import counted, number
+from edgeemu.report.run import traffic, verdicts
+from edgeemu.report.run.summary import counted, number
 from edgeemu.report.terminal import printable
 
 

@@ -20,10 +20,10 @@ import numpy as np
 
 from edgeemu.engine import CELL, PROVIDER, ROGUE, USER, Node, role
 from edgeemu.runtime.shared_writes import SharedWrites
-from edgeemu.scenario.catalog import Catalog
+from edgeemu.scenario.catalog.model import Catalog
 from edgeemu.scenario.model import Scenario
-from edgeemu.scenario.topology import Topology
-from edgeemu.scenario.workload import Requests
+from edgeemu.scenario.topology.model import Topology
+from edgeemu.scenario.workload.requests import Requests
 from edgeemu.scheme.stage import Stage
 
 COPIED_BYTES: Final = 1 << 24

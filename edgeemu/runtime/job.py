@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from edgeemu.attacks.attack_run import PreparedAttack
-from edgeemu.runtime.plugins import Plugin
+from edgeemu.plugins.shipping import Plugin
 from edgeemu.scenario.model import Scenario
 from edgeemu.scheme.stage import Forecast, Stage
 

@@ -12,8 +12,8 @@ from typing import Any, Protocol
 from edgeemu.engine.events import Chain
 from edgeemu.engine.links import NEVER
 from edgeemu.errors import RunError
+from edgeemu.runtime.endless_timers import Overtime, request_span
 from edgeemu.runtime.job import Job
-from edgeemu.runtime.overtime import Overtime, request_span
 from edgeemu.runtime.plan import Plan
 from edgeemu.runtime.worker import BATCH_FRAMES, PhaseStart, Status, Worker
 from edgeemu.scheme.stage import Stage

@@ -9,7 +9,7 @@ from edgeemu.runtime.job import Job
 from edgeemu.runtime.scheduler import Delivery
 from edgeemu.scheme.metrics import Metric, misses_prediction
 from edgeemu.trace.batch import Batch, merge
-from edgeemu.trace.writer import TraceWriter, strict
+from edgeemu.trace.store.writer import TraceWriter, strict
 
 
 class Tap:

@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import Any, Generic, Literal, TypeVar
 
 from edgeemu.errors import InputError, RunError, called_exit
+from edgeemu.plugins.shipping import PackedJob
 from edgeemu.runtime.inline import run_inline
 from edgeemu.runtime.job import Job
 from edgeemu.runtime.plan import Capacity
-from edgeemu.runtime.plugins import PackedJob
 from edgeemu.runtime.ray.driver import drive
 from edgeemu.runtime.ray.session import Warn
 from edgeemu.runtime.ray.task_pool import TaskPool, WorkerFailure

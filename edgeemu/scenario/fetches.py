@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from edgeemu.errors import InputError
 from edgeemu.maths import Bools, Ints
-from edgeemu.scenario.schema import Keep
+from edgeemu.scenario.schema.tables import Keep
 from edgeemu.tables import Column, Rows
 from edgeemu.tables.columns import folded
 from edgeemu.tables.limits import Limits

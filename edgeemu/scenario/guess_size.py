@@ -10,8 +10,8 @@ import pyarrow as pa
 
 from edgeemu.errors import InputError
 from edgeemu.maths import Floats, Ints
+from edgeemu.scenario.catalog.read import TRACE_COLUMNS, columns_for
 from edgeemu.scenario.inputs import first_rows, number_ids
-from edgeemu.scenario.read_files import TRACE_COLUMNS, columns_for
 from edgeemu.tables import Options, read_table
 
 _MOST_TRIED: Final = 4

@@ -12,8 +12,8 @@ import pyarrow.compute as pc
 
 from edgeemu.errors import InputError, nearest
 from edgeemu.maths import Ints
-from edgeemu.scenario.read_folder import Folder
-from edgeemu.scenario.schema import ReadingKeys
+from edgeemu.scenario.catalog.folder import Folder
+from edgeemu.scenario.schema.tables import ReadingKeys
 from edgeemu.tables import Column, Options, Rows, read_table
 from edgeemu.tables.columns import is_unclear_size
 from edgeemu.tables.files import matches

@@ -1,18 +1,22 @@
 """Turns a scenario's tables into a checked `Scenario`."""
 
 from edgeemu.scenario import resolve
-from edgeemu.scenario.check import check_tables
+from edgeemu.scenario.adversaries import read_adversaries
+from edgeemu.scenario.catalog.read import read_catalog, read_trace
 from edgeemu.scenario.inputs import Inputs
-from edgeemu.scenario.match_trace import match_trace, with_trace_movement, with_trace_user_ids
 from edgeemu.scenario.model import Scenario
 from edgeemu.scenario.movement.checks import check_movement, check_walks
 from edgeemu.scenario.movement.read_locations import logged_cells
-from edgeemu.scenario.read_adversaries import read_adversaries
-from edgeemu.scenario.read_files import read_catalog, read_trace
-from edgeemu.scenario.read_network import read_faults
-from edgeemu.scenario.read_topology import read_topology
-from edgeemu.scenario.schemes import Schemes
+from edgeemu.scenario.schema.check import check_tables
+from edgeemu.scenario.schema.schemes import Schemes
 from edgeemu.scenario.source import Source
+from edgeemu.scenario.topology.links import read_faults
+from edgeemu.scenario.topology.read import read_topology
+from edgeemu.scenario.workload.match_trace import (
+    match_trace,
+    with_trace_movement,
+    with_trace_user_ids,
+)
 
 
 def load(source: Source, schemes: Schemes) -> tuple[Scenario, Inputs]:

@@ -7,12 +7,12 @@ from edgeemu.engine import ALL_CELLS, ALL_USERS, BS, CELL, PROVIDER, ROGUE, USER
 from edgeemu.engine.links import Fault, LinkClass, Network
 from edgeemu.engine.rng import derive
 from edgeemu.errors import InputError
-from edgeemu.scenario import limits
-from edgeemu.scenario.catalog import Catalog
-from edgeemu.scenario.schema import AdversarySettings, ServingSettings, WorkloadSettings
-from edgeemu.scenario.settings import LARGEST, Settings
-from edgeemu.scenario.topology import Topology
-from edgeemu.scenario.workload import Requests, RequestTrace
+from edgeemu.scenario.catalog.model import Catalog
+from edgeemu.scenario.schema import limits
+from edgeemu.scenario.schema.settings import LARGEST, Settings
+from edgeemu.scenario.schema.tables import AdversarySettings, ServingSettings, WorkloadSettings
+from edgeemu.scenario.topology.model import Topology
+from edgeemu.scenario.workload.requests import Requests, RequestTrace
 
 DEFAULT_REQUESTS = 10_000
 DEFAULT_RATE = 1_000.0

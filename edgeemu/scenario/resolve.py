@@ -6,14 +6,19 @@ from typing import Any
 
 from msgspec import structs
 
-from edgeemu.scenario.catalog import Catalog
-from edgeemu.scenario.check import ScenarioSettings
+from edgeemu.scenario.catalog.model import Catalog
+from edgeemu.scenario.catalog.read import DEFAULT_ZIPF
 from edgeemu.scenario.model import DEFAULT_RATE, DEFAULT_REQUESTS, Adversary
-from edgeemu.scenario.read_files import DEFAULT_ZIPF
-from edgeemu.scenario.schema import CatalogSettings, CellSettings, LinkSettings, WorkloadSettings
-from edgeemu.scenario.settings import dump
-from edgeemu.scenario.topology import Topology
-from edgeemu.scenario.units import format_quantity
+from edgeemu.scenario.schema.check import ScenarioSettings
+from edgeemu.scenario.schema.settings import dump
+from edgeemu.scenario.schema.tables import (
+    CatalogSettings,
+    CellSettings,
+    LinkSettings,
+    WorkloadSettings,
+)
+from edgeemu.scenario.schema.units import format_quantity
+from edgeemu.scenario.topology.model import Topology
 
 
 def with_defaults(

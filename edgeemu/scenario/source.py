@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any, Final
 
 from edgeemu.errors import InputError, nearest
-from edgeemu.scenario import limits
 from edgeemu.scenario.bundled import topologies
+from edgeemu.scenario.schema import limits
 from edgeemu.tables import decode_text
 
 ScenarioLike = str | os.PathLike[str] | Mapping[str, Any]

@@ -10,7 +10,7 @@ from edgeemu.engine.links import LinkClass
 from edgeemu.engine.rng import derive
 from edgeemu.maths import Ints
 from edgeemu.scenario.inputs import Inputs
-from edgeemu.scenario.units import format_quantity
+from edgeemu.scenario.schema.units import format_quantity
 
 _REQUEST_BITS: Final = 8 * 32
 """More than the frame of a request for a whole file has."""

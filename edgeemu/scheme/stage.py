@@ -10,13 +10,13 @@ from edgeemu.engine import Fact, Node, index
 from edgeemu.engine.rng import Dice, derive
 from edgeemu.errors import InputError
 from edgeemu.maths import Bools, Floats, Ints
-from edgeemu.scenario.catalog import Catalog
+from edgeemu.scenario.catalog.model import Catalog
 from edgeemu.scenario.inputs import Inputs
-from edgeemu.scenario.limits import Limit
 from edgeemu.scenario.model import Scenario
-from edgeemu.scenario.schema import AdversarySettings
-from edgeemu.scenario.settings import Settings
-from edgeemu.scenario.topology import Topology
+from edgeemu.scenario.schema.limits import Limit
+from edgeemu.scenario.schema.settings import Settings
+from edgeemu.scenario.schema.tables import AdversarySettings
+from edgeemu.scenario.topology.model import Topology
 from edgeemu.scheme.claim import Claim
 from edgeemu.scheme.metrics import Outcome
 from edgeemu.trace.batch import Batch

@@ -15,7 +15,7 @@ from edgeemu.engine.addresses import group_of, link_directions, parse, split_lin
 from edgeemu.engine.links import LINK_CLASSES, link_class
 from edgeemu.errors import RunError
 from edgeemu.maths import Bools, Ints
-from edgeemu.scenario.schema import AdversarySettings
+from edgeemu.scenario.schema.tables import AdversarySettings
 from edgeemu.trace.batch import PHASES, Frames, M, decode_rows, of_type
 
 LEVELS: Final = ("sizes", "headers", "payloads")

@@ -7,9 +7,9 @@ import pytest
 from edgeemu.attacks.epsilon import lower_bound
 from edgeemu.errors import InputError
 from edgeemu.experiments.preparing import prepare_job
-from edgeemu.experiments.registry import Registry
 from edgeemu.experiments.running import measure
 from edgeemu.maths import zipf
+from edgeemu.plugins.registry import Registry
 from edgeemu.scenario.source import find
 
 TOYS = [Path(__file__).parents[1] / "plugins/toys.py"]

@@ -10,11 +10,13 @@ import pytest
 
 import edgeemu
 from edgeemu import extend as ee
-from edgeemu.attacks.guessing import field_codes
-from edgeemu.attacks.learned import Learned, blocks, rehearsing
+from edgeemu.attacks.learned import Learned
+from edgeemu.attacks.learned import rehearsals as rehearsing
 from edgeemu.attacks.learned.scorer import LearnedScorer
-from edgeemu.experiments.registry import Registry
+from edgeemu.attacks.learned.view import blocks
+from edgeemu.attacks.scoring.guesses import field_codes
 from edgeemu.experiments.running import measure
+from edgeemu.plugins.registry import Registry
 from edgeemu.runtime import scheduler, worker
 
 FOLDER = Path(__file__).parents[1] / "plugins"

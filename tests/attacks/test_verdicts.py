@@ -9,10 +9,10 @@ from scipy import stats
 import edgeemu
 from edgeemu.attacks.epsilon import log_ratio
 from edgeemu.experiments.running import measure
-from edgeemu.report.summary import summary
+from edgeemu.report.run.summary import summary
 from edgeemu.scheme.claim import Claim
 from edgeemu.scheme.metrics import Mean, Metric
-from edgeemu.trace.folder import RunFolder
+from edgeemu.trace.store.folder import RunFolder
 
 
 def mean_of(values, units=None):

@@ -9,7 +9,7 @@ import pytest
 import typer
 
 from edgeemu.cli import app
-from edgeemu.experiments.registry import Registry
+from edgeemu.plugins.registry import Registry
 
 # One process runs all the commands, since starting Python is most of what each costs.
 DRIVER = """

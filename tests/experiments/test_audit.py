@@ -12,7 +12,7 @@ from edgeemu.experiments.audit.auditing import audit
 from edgeemu.experiments.audit.defences import least_max_padding
 from edgeemu.experiments.running import measure
 from edgeemu.experiments.targets import Target
-from edgeemu.report.decision import decision_text
+from edgeemu.report.document import decision_text
 
 
 def write_log(path, requests, sizes=True):

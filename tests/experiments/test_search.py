@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 import edgeemu
 from edgeemu.experiments.running import measure
 from edgeemu.experiments.search import Search, choose
-from edgeemu.experiments.sweep_outcome import _conclusion
+from edgeemu.experiments.sweep.outcome import _conclusion
 from edgeemu.runtime.tasks import Attempt
-from edgeemu.scheme.traffic import Quantiles
+from edgeemu.scheme.serving.traffic import Quantiles
 
 PAPER = {
     "catalog": {"files": 12, "zipf": 0.65, "payload": "8 B"},

@@ -21,14 +21,15 @@ import pyarrow.parquet as pq
 import tomli_w
 
 from edgeemu import InputError
-from edgeemu.report import differences, frames, images, page
-from edgeemu.trace.checks import NAMED
-from edgeemu.trace.exports import write_csv, write_jsonl
-from edgeemu.trace.filters import read_filters
-from edgeemu.trace.folder import RunFolder
-from edgeemu.trace.pcapng import write_pcapng
-from edgeemu.trace.selection import Selection
-from edgeemu.trace.writer import write_table
+from edgeemu.report.plots import images
+from edgeemu.report.run import differences, frames, page
+from edgeemu.trace.export.pcapng import write_pcapng
+from edgeemu.trace.export.text import write_csv, write_jsonl
+from edgeemu.trace.query.filters import read_filters
+from edgeemu.trace.query.selection import Selection
+from edgeemu.trace.store.checks import NAMED
+from edgeemu.trace.store.folder import RunFolder
+from edgeemu.trace.store.writer import write_table
 from tests.trace import runs
 
 QUICK_CASES = 30

@@ -9,10 +9,10 @@ import tomli_w
 from msgspec import structs
 
 from edgeemu.experiments.preparing import prepare_job
-from edgeemu.experiments.registry import Registry
+from edgeemu.plugins.registry import Registry
 from edgeemu.runtime.plan import plan
-from edgeemu.scenario import schema
 from edgeemu.scenario.bundled import topologies
+from edgeemu.scenario.schema import tables as schema
 from edgeemu.scenario.source import find, parse_value
 from tests.fuzz.mutating import damage, fuzz
 

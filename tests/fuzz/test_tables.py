@@ -16,10 +16,10 @@ import openpyxl
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from edgeemu.scenario.catalog.read import CATALOG_COLUMNS, TRACE_COLUMNS, read_catalog, read_trace
 from edgeemu.scenario.inputs import Inputs
-from edgeemu.scenario.read_files import CATALOG_COLUMNS, TRACE_COLUMNS, read_catalog, read_trace
-from edgeemu.scenario.read_places import SITE_COLUMNS
-from edgeemu.scenario.schema import CatalogSettings, WorkloadSettings
+from edgeemu.scenario.schema.tables import CatalogSettings, WorkloadSettings
+from edgeemu.scenario.topology.places import SITE_COLUMNS
 from edgeemu.scenario.trace_times import spread
 from edgeemu.tables import limits, read_table
 from edgeemu.tables.formats import FormatName

@@ -4,7 +4,7 @@ import pytest
 
 import edgeemu
 from edgeemu.experiments.audit.auditing import audit
-from edgeemu.report.frontier import Frontier, Option, efficient
+from edgeemu.report.plots.frontier import Frontier, Option, efficient
 from edgeemu.scheme.metrics import Metric
 from tests.experiments.test_audit import write_log
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from edgeemu.engine.links import LINK_CLASSES
-from edgeemu.report import traffic, verdicts
-from edgeemu.trace.folder import RunFolder
-from edgeemu.trace.manifest import Measure
+from edgeemu.report.run import traffic, verdicts
+from edgeemu.trace.store.folder import RunFolder
+from edgeemu.trace.store.manifest import Measure
 from tests.trace import runs
 
 

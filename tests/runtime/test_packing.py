@@ -3,8 +3,8 @@
 import pytest
 
 from edgeemu.experiments.preparing import prepare_job
-from edgeemu.experiments.registry import Registry
-from edgeemu.runtime.plugins import PackedJob
+from edgeemu.plugins.registry import Registry
+from edgeemu.plugins.shipping import PackedJob
 from edgeemu.scenario.source import find, topologies
 
 

@@ -9,7 +9,7 @@ import pytest
 
 from edgeemu.errors import InputError
 from edgeemu.experiments.preparing import prepare_job
-from edgeemu.experiments.registry import Registry, read_plugins
+from edgeemu.plugins.registry import Registry, read_plugins
 from edgeemu.runtime import resources
 from edgeemu.runtime.plan import Capacity, plan
 from edgeemu.runtime.ray import private

@@ -4,8 +4,8 @@ import pytest
 
 from edgeemu.errors import InputError
 from edgeemu.experiments.preparing import prepare_job
-from edgeemu.experiments.registry import Registry
 from edgeemu.experiments.running import measure
+from edgeemu.plugins.registry import Registry
 from edgeemu.runtime.plan import Capacity, plan
 from edgeemu.scenario.source import find
 

@@ -6,8 +6,8 @@ import pytest
 
 import edgeemu
 from edgeemu.experiments.preparing import prepare_job
-from edgeemu.experiments.registry import Registry
 from edgeemu.experiments.replay import attack
+from edgeemu.plugins.registry import Registry
 from edgeemu.scenario.source import find
 
 

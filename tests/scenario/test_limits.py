@@ -10,8 +10,8 @@ import pyarrow.parquet as pq
 import pytest
 
 import edgeemu
-from edgeemu.experiments.registry import Registry
-from edgeemu.scenario import limits
+from edgeemu.plugins.registry import Registry
+from edgeemu.scenario.schema import limits
 
 full = pytest.mark.full
 # A small parent of its own, as a child's peak memory starts from that of the process that forks it.

@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 import edgeemu
 from edgeemu.errors import InputError
 from edgeemu.experiments.preparing import prepare_job
-from edgeemu.experiments.registry import Registry
-from edgeemu.scenario.read_places import to_metres
+from edgeemu.plugins.registry import Registry
+from edgeemu.scenario.schema.units import UNITS, format_quantity, parse_quantity
 from edgeemu.scenario.source import find, parse_value
-from edgeemu.scenario.units import UNITS, format_quantity, parse_quantity
+from edgeemu.scenario.topology.places import to_metres
 
 PLAIN = {"stages": ["probabilistic"], "probabilistic": {"policy": "popular"}}
 

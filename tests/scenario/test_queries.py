@@ -2,9 +2,9 @@
 
 import pytest
 
+from edgeemu.scenario.catalog.read import read_catalog, read_trace
 from edgeemu.scenario.inputs import Inputs
-from edgeemu.scenario.read_files import read_catalog, read_trace
-from edgeemu.scenario.schema import CatalogSettings, WorkloadSettings
+from edgeemu.scenario.schema.tables import CatalogSettings, WorkloadSettings
 
 
 def write(path, rows):

@@ -3,9 +3,9 @@
 import pytest
 
 from edgeemu.errors import InputError
+from edgeemu.scenario.catalog.read import read_trace
 from edgeemu.scenario.inputs import Inputs
-from edgeemu.scenario.read_files import read_trace
-from edgeemu.scenario.schema import WorkloadSettings
+from edgeemu.scenario.schema.tables import WorkloadSettings
 from edgeemu.tables.unnamed import UnclearColumns
 from tests.tables import servers
 

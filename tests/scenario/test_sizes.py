@@ -6,11 +6,11 @@ import pytest
 import scipy
 
 from edgeemu.errors import InputError
-from edgeemu.experiments.registry import Registry
+from edgeemu.plugins.registry import Registry
 from edgeemu.scenario.inputs import Inputs, size_header
 from edgeemu.scenario.load import load
 from edgeemu.scenario.source import find
-from edgeemu.trace.writer import write_inputs
+from edgeemu.trace.store.writer import write_inputs
 
 EQUAL = {"catalog.lengths": "equal"}
 DRAWN = {"catalog.sizes": {"median": "20 kB", "sigma": 1.5}}

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from edgeemu.engine import SECOND
 from edgeemu.errors import InputError
 from edgeemu.experiments.preparing import prepare_job
-from edgeemu.experiments.registry import Registry
+from edgeemu.plugins.registry import Registry
 from edgeemu.runtime.inline import run_inline
 from edgeemu.scenario.source import find
 from edgeemu.scenario.trace_times import clock_tick

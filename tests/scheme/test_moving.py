@@ -9,9 +9,9 @@ from edgeemu.errors import InputError
 from edgeemu.experiments.audit.subject import make_subject
 from edgeemu.experiments.init import write_scenario
 from edgeemu.experiments.preparing import prepare_job
-from edgeemu.experiments.registry import Registry
 from edgeemu.experiments.running import measure
 from edgeemu.extend import Requested
+from edgeemu.plugins.registry import Registry
 from edgeemu.protocols.replacement.stage import Replacement
 from edgeemu.scenario.source import Source
 from edgeemu.scheme.stage import Stage

@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from edgeemu.report.plots import save
-from edgeemu.scheme.padding import Padding, best_error, entropy, overhead, pad
-from edgeemu.scheme.padding_plot import padding_picture
+from edgeemu.report.plots.drawing import save
+from edgeemu.scheme.sizes.padding import Padding, best_error, entropy, overhead, pad
+from edgeemu.scheme.sizes.padding_plot import padding_picture
 
 LARGEST = 2**40
 EDGES = sorted({min(2**power + step, LARGEST) for power in range(41) for step in (-1, 0, 1)})

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pytest
 
 from edgeemu.errors import InputError
-from edgeemu.scenario.read_files import TRACE_COLUMNS
+from edgeemu.scenario.catalog.read import TRACE_COLUMNS
 from edgeemu.tables import Options, encoded, read_table, text
 from edgeemu.tables.unnamed import UnclearColumns
 from tests.tables import logs

@@ -3,9 +3,9 @@ import shutil
 import pytest
 
 import edgeemu
-from edgeemu.report.differences import diff_lines
-from edgeemu.trace import diff
-from edgeemu.trace.folder import RunFolder
+from edgeemu.report.run.differences import diff_lines
+from edgeemu.trace.query import diff
+from edgeemu.trace.store.folder import RunFolder
 from tests.trace import runs
 
 

@@ -10,7 +10,7 @@ import msgpack
 import pyarrow as pa
 import pytest
 
-from edgeemu.trace.pcapng import SNAP, write_pcapng
+from edgeemu.trace.export.pcapng import SNAP, write_pcapng
 from tests import test_manual
 from tests.trace import runs
 from tests.trace.test_exports import export

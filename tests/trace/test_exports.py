@@ -9,13 +9,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edgeemu.trace import pcapng
-from edgeemu.trace.columns import TRACE_SCHEMA
-from edgeemu.trace.exports import write_csv, write_jsonl
+from edgeemu.trace.export import pcapng
+from edgeemu.trace.export.text import write_csv, write_jsonl
 from edgeemu.trace.fields import as_json, brief, decode
-from edgeemu.trace.filters import read_filters
-from edgeemu.trace.folder import RunFolder
-from edgeemu.trace.selection import Selection
+from edgeemu.trace.query.filters import read_filters
+from edgeemu.trace.query.selection import Selection
+from edgeemu.trace.store.columns import TRACE_SCHEMA
+from edgeemu.trace.store.folder import RunFolder
 from tests.trace import runs
 from tests.trace.chatter import MARKUP
 

@@ -8,8 +8,8 @@ import pytest
 
 import edgeemu
 from edgeemu import InputError
-from edgeemu.trace.folder import Part
-from edgeemu.trace.writer import write_table
+from edgeemu.trace.store.folder import Part
+from edgeemu.trace.store.writer import write_table
 
 
 @pytest.fixture

@@ -6,10 +6,10 @@ from hypothesis import strategies as st
 
 import edgeemu
 from edgeemu import InputError
-from edgeemu.trace.columns import TRACE_SCHEMA
-from edgeemu.trace.filters import read_filters
-from edgeemu.trace.folder import RunFolder
-from edgeemu.trace.selection import Selection
+from edgeemu.trace.query.filters import read_filters
+from edgeemu.trace.query.selection import Selection
+from edgeemu.trace.store.columns import TRACE_SCHEMA
+from edgeemu.trace.store.folder import RunFolder
 from tests.trace import runs
 
 NODES = ["provider", "bs", "cell-0", "cell-1", "cell-2", "user-0", "user-7"]

@@ -7,8 +7,8 @@ import pytest
 import edgeemu
 from edgeemu.engine import name
 from edgeemu.errors import RunError
-from edgeemu.scenario.schema import AdversarySettings as Access
-from edgeemu.trace.folder import RunFolder
+from edgeemu.scenario.schema.tables import AdversarySettings as Access
+from edgeemu.trace.store.folder import RunFolder
 from edgeemu.trace.view import Viewer
 
 

@@ -9,11 +9,11 @@ from msgspec import structs
 from edgeemu.attacks.attack import Access, Attack, Brief
 from edgeemu.attacks.fingerprint.scorer import FingerprintScorer
 from edgeemu.attacks.fingerprint.tables import Decoder, blended
-from edgeemu.attacks.guessing import Guesses
+from edgeemu.attacks.scoring.guesses import Guesses
 from edgeemu.maths import Floats, Ints
-from edgeemu.scenario.settings import Settings
-from edgeemu.scheme.lengths import ReplyLengths
-from edgeemu.scheme.sized import RequestedFiles, SizedStage
+from edgeemu.scenario.schema.settings import Settings
+from edgeemu.scheme.sizes.lengths import ReplyLengths
+from edgeemu.scheme.sizes.stage import RequestedFiles, SizedStage
 from edgeemu.scheme.stage import Stage
 from edgeemu.trace.view import DOWN, View, Viewer
 

@@ -6,18 +6,18 @@ from typing import Any, Final
 
 import numpy as np
 
-from edgeemu.attacks.finding import Finding
 from edgeemu.attacks.fingerprint.tables import held_out_error, information, merged
-from edgeemu.attacks.guessing import Guesses, GuessScorer
+from edgeemu.attacks.scoring.finding import Finding
+from edgeemu.attacks.scoring.guesses import Guesses, GuessScorer
 from edgeemu.engine import CELL, USER
 from edgeemu.errors import InputError
 from edgeemu.maths import Floats, Ints
 from edgeemu.scenario.model import Adversary
 from edgeemu.scheme.eviction import POLICIES
-from edgeemu.scheme.lengths import ReplyLengths
 from edgeemu.scheme.metrics import Mean, Metric
-from edgeemu.scheme.padding import best_error
-from edgeemu.scheme.sized import RequestedFiles, SizedStage
+from edgeemu.scheme.sizes.lengths import ReplyLengths
+from edgeemu.scheme.sizes.padding import best_error
+from edgeemu.scheme.sizes.stage import RequestedFiles, SizedStage
 from edgeemu.trace.batch import Batch
 from edgeemu.trace.view import tap_class, tap_directions
 

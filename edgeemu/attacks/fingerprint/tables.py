@@ -8,8 +8,8 @@ from typing import Final
 import numpy as np
 
 from edgeemu.maths import Floats, Ints
-from edgeemu.scheme.lengths import ReplyLengths
-from edgeemu.scheme.padding import entropy
+from edgeemu.scheme.sizes.lengths import ReplyLengths
+from edgeemu.scheme.sizes.padding import entropy
 
 RULE_OF_THUMB: Final = 0.1
 """The weight of a table that is not exact, where that of the rehearsal is 1."""

@@ -7,18 +7,18 @@ from msgspec import structs
 
 from edgeemu.attacks.attack import Access, Attack, Brief
 from edgeemu.attacks.learned.answers import Answers, Lesson
-from edgeemu.attacks.learned.blocks import Blocks
-from edgeemu.attacks.learned.differences import Place
-from edgeemu.attacks.learned.questions import Questions
-from edgeemu.attacks.learned.rehearsing import Rehearser
+from edgeemu.attacks.learned.blind_spots import unread
+from edgeemu.attacks.learned.rehearsals import Rehearser
 from edgeemu.attacks.learned.scorer import LearnedScorer
-from edgeemu.attacks.learned.traffic import ANY, Traffic
-from edgeemu.attacks.learned.training import Guesser, Trainer
-from edgeemu.attacks.learned.unread import unread
+from edgeemu.attacks.learned.training.trainer import Guesser, Trainer
+from edgeemu.attacks.learned.view.blocks import Blocks
+from edgeemu.attacks.learned.view.differences import Place
+from edgeemu.attacks.learned.view.questions import Questions
+from edgeemu.attacks.learned.view.traffic import ANY, Traffic
 from edgeemu.maths import Ints
-from edgeemu.scenario.settings import PositiveCount, Settings
-from edgeemu.scheme.serving import ServingStage
-from edgeemu.scheme.sized import SizedStage
+from edgeemu.scenario.schema.settings import PositiveCount, Settings
+from edgeemu.scheme.serving.stage import ServingStage
+from edgeemu.scheme.sizes.stage import SizedStage
 from edgeemu.scheme.stage import Stage
 from edgeemu.trace.view import View
 

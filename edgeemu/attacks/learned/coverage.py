@@ -6,7 +6,7 @@ import numpy as np
 from msgspec import structs
 
 from edgeemu.attacks.attack import Access
-from edgeemu.attacks.fairness import beyond_model
+from edgeemu.attacks.scoring.fairness import beyond_model
 from edgeemu.engine.links import NEVER
 from edgeemu.maths import Ints
 from edgeemu.scheme.claim import Doubt

@@ -6,12 +6,12 @@ from typing import Any, Final
 
 import numpy as np
 
-from edgeemu.attacks.fairness import beyond_model
-from edgeemu.attacks.finding import Finding
-from edgeemu.attacks.guessing import GuessScorer
 from edgeemu.attacks.learned.answers import NO_LESSON, Lesson
 from edgeemu.attacks.learned.coverage import Coverage
-from edgeemu.attacks.learned.questions import Examiner
+from edgeemu.attacks.learned.view.questions import Examiner
+from edgeemu.attacks.scoring.fairness import beyond_model
+from edgeemu.attacks.scoring.finding import Finding
+from edgeemu.attacks.scoring.guesses import GuessScorer
 from edgeemu.maths import Ints
 from edgeemu.scenario.model import Adversary
 from edgeemu.scheme.claim import Claim, Doubt

@@ -7,9 +7,9 @@ import numpy as np
 
 from edgeemu.attacks.attack import Access, Attack, Brief
 from edgeemu.attacks.probe.scorer import ProbeScorer, serves_from_cells
-from edgeemu.scenario.settings import Count, PositiveCount, Settings
+from edgeemu.scenario.schema.settings import Count, PositiveCount, Settings
+from edgeemu.scheme.serving.users import Reply, Request
 from edgeemu.scheme.stage import Stage
-from edgeemu.scheme.users import Reply, Request
 from edgeemu.trace.view import View
 
 ROUNDING = 3

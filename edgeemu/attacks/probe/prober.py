@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 
 from edgeemu.engine import Node, on
-from edgeemu.scheme.traffic import ADVERSARY_REQUEST
-from edgeemu.scheme.users import Reply, Request, make_ticket
+from edgeemu.scheme.serving.traffic import ADVERSARY_REQUEST
+from edgeemu.scheme.serving.users import Reply, Request, make_ticket
 
 
 @dataclass(frozen=True)

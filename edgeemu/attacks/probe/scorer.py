@@ -9,22 +9,22 @@ import numpy as np
 from msgspec import structs
 
 from edgeemu.attacks.attack import Scorer
-from edgeemu.attacks.finding import Finding
 from edgeemu.attacks.probe.matching import matched_auc
 from edgeemu.attacks.probe.prober import Prober, Timetable
 from edgeemu.attacks.probe.truth import CacheTruth
+from edgeemu.attacks.scoring.finding import Finding
 from edgeemu.engine import BS, ROGUE, SECOND, Node, cell
 from edgeemu.engine.links import LinkClass
 from edgeemu.errors import InputError
 from edgeemu.maths import Bools, Floats, Ints
-from edgeemu.scenario import limits
 from edgeemu.scenario.model import Adversary
+from edgeemu.scenario.schema import limits
 from edgeemu.scheme.claim import Claim, Doubt
 from edgeemu.scheme.eviction import make_policy
 from edgeemu.scheme.metrics import Metric, auc
-from edgeemu.scheme.serving import STRETCHES, ServingStage
+from edgeemu.scheme.serving.stage import STRETCHES, ServingStage
+from edgeemu.scheme.serving.users import Request, Requested
 from edgeemu.scheme.stage import Stage
-from edgeemu.scheme.users import Request, Requested
 from edgeemu.trace.batch import Batch
 
 REQUESTS_PER_PROBE = 20

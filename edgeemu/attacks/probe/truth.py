@@ -1,7 +1,7 @@
 """What each probe really met, from the ground truth."""
 
 from edgeemu.engine import ROGUE
-from edgeemu.scheme.users import Lookup, owner
+from edgeemu.scheme.serving.users import Lookup, owner
 from edgeemu.trace.batch import Batch
 
 

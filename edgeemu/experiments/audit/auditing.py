@@ -22,13 +22,13 @@ from edgeemu.experiments.audit.wording import (
 )
 from edgeemu.experiments.best import write_scenario_at
 from edgeemu.experiments.preparing import prepare_job
-from edgeemu.experiments.registry import Registry
 from edgeemu.experiments.targets import Result
-from edgeemu.report.decision import Decision, write_decision
+from edgeemu.plugins.registry import Registry
+from edgeemu.report.document import Decision, write_decision
 from edgeemu.report.terminal import progress_bar, say, say_remarks, warner
 from edgeemu.runtime.job import Job
 from edgeemu.runtime.tasks import attempt_all
-from edgeemu.trace.writer import check_free, strict, write_json
+from edgeemu.trace.store.writer import check_free, strict, write_json
 
 _SECONDS_PER_REQUEST: Final = 5e-5
 """Roughly what one run takes. The learned attack's rehearsals count as further runs."""

@@ -11,7 +11,7 @@ import numpy as np
 from edgeemu.experiments.audit.subject import EAVESDROPPER, LEARNER, STAGE, Subject
 from edgeemu.experiments.targets import Target, exactly
 from edgeemu.scheme.metrics import Metric
-from edgeemu.scheme.padding import Padding, best_error, entropy, overhead, pad
+from edgeemu.scheme.sizes.padding import Padding, best_error, entropy, overhead, pad
 
 _USUAL_MAX_PADDING: Final = 0.12
 _COARSE: Final = (0.01, 0.02, 0.04, 0.08, 0.16, 0.32, 0.64, 1.3, 2.6, 5.2, 10.0, 20.0, 50.0)

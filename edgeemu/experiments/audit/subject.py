@@ -12,15 +12,15 @@ import pyarrow as pa
 from edgeemu.errors import InputError
 from edgeemu.experiments.init import write_scenario
 from edgeemu.experiments.preparing import prepare_job
-from edgeemu.experiments.registry import Registry
+from edgeemu.plugins.registry import Registry
 from edgeemu.runtime.job import Job
 from edgeemu.scenario.inputs import Inputs
 from edgeemu.scenario.model import Scenario
 from edgeemu.scenario.movement.read_locations import location_columns
 from edgeemu.scenario.queries import Aliases, find_aliases
 from edgeemu.scenario.source import Source, find
-from edgeemu.scheme.sized import SizedStage
-from edgeemu.trace.writer import write_table
+from edgeemu.scheme.sizes.stage import SizedStage
+from edgeemu.trace.store.writer import write_table
 
 STAGE: Final = "replacement"
 EAVESDROPPER: Final = "eavesdropper"

@@ -11,13 +11,13 @@ import scipy
 
 from edgeemu.experiments.init.draft import Draft
 from edgeemu.experiments.init.user_files import FOLDER_KEY, UserTables, attach_files, has_column
-from edgeemu.experiments.registry import Registry
 from edgeemu.maths import Floats
+from edgeemu.plugins.registry import Registry
+from edgeemu.scenario.catalog.folder import read_folder
+from edgeemu.scenario.catalog.read import DEFAULT_ZIPF
 from edgeemu.scenario.movement.read_locations import named_columns
-from edgeemu.scenario.read_files import DEFAULT_ZIPF
-from edgeemu.scenario.read_folder import read_folder
-from edgeemu.scenario.read_places import to_metres
 from edgeemu.scenario.source import Source
+from edgeemu.scenario.topology.places import to_metres
 
 COVERED_SHARE = 0.95
 RANGE_STEP_METRES = 50

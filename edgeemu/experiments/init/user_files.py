@@ -8,15 +8,20 @@ import pyarrow as pa
 
 from edgeemu.errors import InputError
 from edgeemu.experiments.init.draft import Draft
+from edgeemu.scenario.catalog.read import CATALOG_COLUMNS, TRACE_COLUMNS, columns_for
 from edgeemu.scenario.fetches import keep_fetches
 from edgeemu.scenario.guess_size import with_size
 from edgeemu.scenario.inputs import options_of, unclear_units
 from edgeemu.scenario.movement.read_locations import location_headers, named_columns
 from edgeemu.scenario.queries import without_queries
-from edgeemu.scenario.read_files import CATALOG_COLUMNS, TRACE_COLUMNS, columns_for
-from edgeemu.scenario.read_places import SITE_COLUMNS, USER_COLUMNS
-from edgeemu.scenario.schema import CatalogSettings, CellSettings, UserSettings, WorkloadSettings
-from edgeemu.scenario.settings import convert
+from edgeemu.scenario.schema.settings import convert
+from edgeemu.scenario.schema.tables import (
+    CatalogSettings,
+    CellSettings,
+    UserSettings,
+    WorkloadSettings,
+)
+from edgeemu.scenario.topology.places import SITE_COLUMNS, USER_COLUMNS
 from edgeemu.tables import Column, Options, Rows, read_table
 from edgeemu.tables.unnamed import UnclearColumns
 

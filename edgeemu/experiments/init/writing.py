@@ -10,9 +10,9 @@ from edgeemu.errors import InputError, nearest
 from edgeemu.experiments.init.checking import check
 from edgeemu.experiments.init.draft import Draft
 from edgeemu.experiments.init.fitting import fit
+from edgeemu.experiments.init.toml_writer import commented_toml
 from edgeemu.experiments.preparing import prepare_job
-from edgeemu.experiments.registry import Registry, topology_summary
-from edgeemu.experiments.toml_writer import commented_toml
+from edgeemu.plugins.registry import Registry, topology_summary
 from edgeemu.scenario.bundled import topologies
 from edgeemu.scenario.source import Source, find
 

@@ -9,8 +9,8 @@ import numpy as np
 from edgeemu.engine import CELL, USER
 from edgeemu.engine.links import LINK_CLASSES
 from edgeemu.maths import Floats
-from edgeemu.trace.folder import RunFolder, reading
-from edgeemu.trace.manifest import Listener, link_ends
+from edgeemu.trace.store.folder import RunFolder, reading
+from edgeemu.trace.store.manifest import Listener, link_ends
 from edgeemu.trace.view import tap_class
 
 _LARGEST_VALUE: Final = 1e18

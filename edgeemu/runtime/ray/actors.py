@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from edgeemu.errors import RunError
+from edgeemu.plugins.shipping import PackedJob
 from edgeemu.runtime.plan import Plan
-from edgeemu.runtime.plugins import PackedJob
 from edgeemu.runtime.ray.environment import enter_working_folder
 from edgeemu.runtime.scheduler import Delivery, LocalHostPool, schedule
 from edgeemu.runtime.tap import Tap

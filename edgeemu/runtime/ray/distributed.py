@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from edgeemu.errors import InputError, RunError
+from edgeemu.plugins.shipping import PackedJob
 from edgeemu.runtime.inline import Progress
 from edgeemu.runtime.job import Job
 from edgeemu.runtime.plan import Capacity, Plan, plan
-from edgeemu.runtime.plugins import PackedJob
 from edgeemu.runtime.ray import cluster
 from edgeemu.runtime.ray.actors import AdversaryActor, HostActor, TapActor
 from edgeemu.runtime.ray.driver import drive

@@ -4,12 +4,17 @@ from collections.abc import Mapping
 from typing import Final
 
 from edgeemu.errors import InputError
-from edgeemu.scenario import limits
 from edgeemu.scenario.inputs import Inputs
 from edgeemu.scenario.model import Scenario
 from edgeemu.scenario.movement.read_locations import named_columns, network_key, placing_key
 from edgeemu.scenario.movement.read_speed import KEY, read_speeds
-from edgeemu.scenario.schema import CellSettings, ServingSettings, UserSettings, WorkloadSettings
+from edgeemu.scenario.schema import limits
+from edgeemu.scenario.schema.tables import (
+    CellSettings,
+    ServingSettings,
+    UserSettings,
+    WorkloadSettings,
+)
 
 _SHORT_WALK: Final = 0.1
 """Over the cells' mean range."""

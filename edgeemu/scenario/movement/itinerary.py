@@ -12,12 +12,12 @@ import numpy as np
 from edgeemu.engine import Dice
 from edgeemu.engine.rng import derive
 from edgeemu.maths import Ints
-from edgeemu.scenario import reach
 from edgeemu.scenario.movement.model import take
 from edgeemu.scenario.movement.walk import Walk, Walkers
-from edgeemu.scenario.reach import Reaches
-from edgeemu.scenario.topology import Topology
-from edgeemu.scenario.workload import Requests
+from edgeemu.scenario.topology import reach
+from edgeemu.scenario.topology.model import Topology
+from edgeemu.scenario.topology.reach import Reaches
+from edgeemu.scenario.workload.requests import Requests
 
 _PAGE: Final = 1 << 14
 """Requests that are located together, so that short epochs are no slower than long ones."""

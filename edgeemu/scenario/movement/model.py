@@ -10,9 +10,9 @@ import scipy
 from edgeemu.engine import Dice
 from edgeemu.engine.rng import derive
 from edgeemu.maths import Floats, Ints
-from edgeemu.scenario import reach
 from edgeemu.scenario.movement.walk import Area, Walk, Walkers
-from edgeemu.scenario.reach import Reaches
+from edgeemu.scenario.topology import reach
+from edgeemu.scenario.topology.reach import Reaches
 
 _LEAST_SAMPLE: Final = 1 << 16
 _SAMPLE_PER_CELL: Final = 10

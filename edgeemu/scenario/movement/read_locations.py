@@ -9,12 +9,13 @@ import pyarrow as pa
 
 from edgeemu.errors import InputError, nearest
 from edgeemu.maths import Floats, Ints
-from edgeemu.scenario import limits, reach
 from edgeemu.scenario.inputs import Inputs, first_rows, number_ids
 from edgeemu.scenario.movement.model import Locations
-from edgeemu.scenario.read_places import Places, site_degrees, to_metres
-from edgeemu.scenario.schema import CellSettings, UserSettings
-from edgeemu.scenario.topology import Topology
+from edgeemu.scenario.schema import limits
+from edgeemu.scenario.schema.tables import CellSettings, UserSettings
+from edgeemu.scenario.topology import reach
+from edgeemu.scenario.topology.model import Topology
+from edgeemu.scenario.topology.places import Places, site_degrees, to_metres
 from edgeemu.tables import Column
 from edgeemu.tables.columns import folded, names_for
 

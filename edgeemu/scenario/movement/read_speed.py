@@ -8,8 +8,8 @@ from edgeemu.maths import Floats
 from edgeemu.scenario.inputs import Inputs
 from edgeemu.scenario.movement.model import Movement
 from edgeemu.scenario.movement.walk import Area, Walk
-from edgeemu.scenario.schema import UserSettings
-from edgeemu.scenario.settings import shown
+from edgeemu.scenario.schema.settings import shown
+from edgeemu.scenario.schema.tables import UserSettings
 
 KEY: Final = "users.speed"
 _METRES_PER_SECOND: Final = {"m/s": 1.0, "km/h": 1 / 3.6}

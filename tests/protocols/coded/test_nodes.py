@@ -9,10 +9,10 @@ from edgeemu.protocols.coded.nodes import BaseStation, BaseStationConfig, Cell
 from edgeemu.protocols.coded.settings import CodedSettings
 from edgeemu.protocols.coded.theory import mds
 from edgeemu.protocols.coded.theory.planning import Planner
-from edgeemu.scenario.catalog import Catalog
-from edgeemu.scenario.topology import Topology
-from edgeemu.scheme.handover import Estimate, Unleased
-from edgeemu.scheme.origin import Provider
+from edgeemu.scenario.catalog.model import Catalog
+from edgeemu.scenario.topology.model import Topology
+from edgeemu.scheme.serving.origin import Provider
+from edgeemu.scheme.stage_outputs import Estimate, Unleased
 
 CATALOG = Catalog(np.array([0.6, 0.3, 0.1]), np.ones(3), 64, content_key=1)
 TICKET = make_ticket(user(0), 0)

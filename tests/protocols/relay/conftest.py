@@ -1,8 +1,8 @@
 import pytest
 
 from edgeemu.experiments.preparing import prepare_job
-from edgeemu.experiments.registry import Registry
 from edgeemu.experiments.running import measure
+from edgeemu.plugins.registry import Registry
 from edgeemu.runtime.plan import plan
 from edgeemu.runtime.scheduler import LocalHostPool, schedule
 from edgeemu.scenario.source import find

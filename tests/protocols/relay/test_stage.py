@@ -11,7 +11,7 @@ from edgeemu.engine import USER
 from edgeemu.errors import InputError
 from edgeemu.experiments.running import measure
 from edgeemu.protocols.relay.messages import Hop, LastHop, Relayed, Replace, Usage
-from edgeemu.scheme.users import Requested
+from edgeemu.scheme.serving.users import Requested
 
 PAPER = {"catalog.files": 100, "users.count": 1000}
 

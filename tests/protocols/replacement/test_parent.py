@@ -11,7 +11,7 @@ from edgeemu.experiments.running import measure
 from edgeemu.extend import EvictionPolicy, frame_length
 from edgeemu.protocols.replacement.messages import Uncached
 from edgeemu.protocols.replacement.nodes import Cell, HidingCell, HidingParent, Parent
-from edgeemu.scheme.users import Reply
+from edgeemu.scheme.serving.users import Reply
 
 REAL = {"catalog.lengths": "real", "catalog.sizes": {"median": "20 kB", "sigma": 1.0}}
 PROBED = {

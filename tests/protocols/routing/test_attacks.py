@@ -11,9 +11,9 @@ from edgeemu.protocols.routing.scorers import auc_within_cells
 from edgeemu.protocols.routing.theory import central
 from edgeemu.protocols.routing.theory.entries import Entries
 from edgeemu.protocols.routing.theory.noise import Noise, highest_auc
-from edgeemu.report.summary import summary
+from edgeemu.report.run.summary import summary
 from edgeemu.scheme.metrics import auc
-from edgeemu.trace.folder import RunFolder
+from edgeemu.trace.store.folder import RunFolder
 from tests.protocols.routing.test_stage import frames_of, number
 
 LAPLACE = {"noise": "laplace", "epsilon": 1, "sweeps": 1}

@@ -1,0 +1,118 @@
+"""Puts a finished sweep, and its search, into words."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from msgspec import structs
+
+from edgeemu.experiments.search import PASSES, TOO_CLOSE, Choice, Standing
+from edgeemu.report.document import Decision, Section, Table
+from edgeemu.report.plots.frontier import Frontier
+from edgeemu.report.run.summary import counted, measured
+from edgeemu.report.sweep.tables import as_cell
+from edgeemu.report.sweep.view import SweepView
+
+
+def frontiers(view: SweepView, choice: Choice | None) -> dict[str, Frontier]:
+    """By adversary."""
+    if choice is None:
+        return view.frontiers((), False, None)
+    search = choice.search
+    targets = [(each.metric, each.relation, each.bound) for each in search.targets]
+    winner = choice.winner
+    return view.frontiers(targets, search.maximize, winner.values if winner else None)
+
+
+def sweep_decision(
+    name: str,
+    view: SweepView,
+    choice: Choice | None,
+    stopped: Sequence[str],
+    warnings: Sequence[str],
+) -> Decision:
+    """`stopped` says why some points did not complete."""
+    sections = []
+    if drawn := list(frontiers(view, choice).values()):
+        legend = (
+            "Bars are 95% intervals over seeds. The grey line joins the points that no other beats "
+            "on both axes, and dashed lines are claims and targets."
+        )
+        sections.append(
+            Section("Cost against leak", notes=[legend], frontiers=drawn, in_terminal=False)
+        )
+    sections.append(Section("Points", table=view.table(), notes=view.explanations()))
+    if comparison := view.comparison():
+        sections.append(Section("Schemes side by side", table=comparison))
+    if choice is not None:
+        sections.append(_search_section(choice))
+    conclusion = _conclusion(choice) if choice else []
+    return Decision("sweep", name, conclusion, sections, [*stopped, *warnings])
+
+
+def described(values: Mapping[str, Any]) -> str:
+    """Such as `probabilistic.policy=dpc, probabilistic.privacy=0.85`."""
+    return ", ".join(f"{key}={as_cell(value)}" for key, value in values.items()) or "the scenario"
+
+
+def _figure(standing: Standing) -> str:
+    return measured(structs.asdict(standing.objective))
+
+
+def _search_section(choice: Choice) -> Section:
+    rows: list[list[str]] = []
+    chosen = None
+    for standing in choice.standings:
+        fresh = [each for each in choice.confirmations if each.values is standing.values]
+        if fresh and fresh[0].outcome == PASSES:
+            chosen = len(rows)
+        values = [str(as_cell(value)) for value in standing.values.values()]
+        rows.append(
+            [
+                *values,
+                str(standing.seeds),
+                _figure(standing),
+                standing.outcome,
+                fresh[0].outcome if fresh else "",
+            ]
+        )
+    header = [
+        *choice.standings[0].values,
+        "seeds",
+        choice.search.objective,
+        "targets",
+        "on fresh seeds",
+    ]
+    return Section(f"Search for {choice.search}", table=Table(header, rows, chosen))
+
+
+def _conclusion(choice: Choice) -> list[str]:
+    search = choice.search
+    winner = choice.winner
+    close = [
+        each for each in [*choice.standings, *choice.confirmations] if each.outcome == TOO_CLOSE
+    ]
+    if winner is None:
+        sentences = ["No point meets the targets with its whole interval."]
+        if choice.confirmations:
+            sentences = ["No point that met the targets did so again on fresh seeds."]
+    else:
+        sentences = [
+            f"The best point is {described(winner.values)}.",
+            f"On {winner.seeds} fresh seeds it meets the targets again, and its "
+            f"{search.objective} is {_figure(winner)}. It is written to best.toml.",
+        ]
+        first = next(each for each in choice.standings if each.values is winner.values)
+        if broken_by := sorted({*first.broken_by, *winner.broken_by}):
+            sentences.append(
+                f"There a claim is broken by {' and '.join(broken_by)}. To rule that out, add "
+                "--require holds."
+            )
+        sign = -1 if search.maximize else 1
+        best = sign * (first.objective.measured or 0)
+        close = [each for each in close if sign * (each.objective.measured or 0) < best]
+    if close:
+        better = "better-looking point" if winner else "point"
+        sentences.append(
+            f"More --seeds may settle {counted(len(close), better)} too close to call."
+        )
+    return sentences

@@ -1,0 +1,150 @@
+"""The base of stages that carry each file at its real length, and pad it."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, ClassVar, Final, TypeVar
+
+import numpy as np
+
+from edgeemu.engine import Node
+from edgeemu.maths import Ints
+from edgeemu.scenario.inputs import Inputs
+from edgeemu.scenario.schema import limits
+from edgeemu.scenario.schema.settings import Amount, Settings
+from edgeemu.scenario.schema.tables import ServingSettings
+from edgeemu.scheme.metrics import Mean, Outcome
+from edgeemu.scheme.serving.origin import Provider, Station
+from edgeemu.scheme.serving.stage import ServingMeter, ServingStage
+from edgeemu.scheme.serving.users import HomeUsers, Reply, Requested
+from edgeemu.scheme.sizes.lengths import Lengths, ReplyLengths, frame_length
+from edgeemu.scheme.sizes.padding import Padding, overhead, pad
+from edgeemu.scheme.sizes.padding_plot import padding_picture
+from edgeemu.scheme.stage import Meter, left_before
+from edgeemu.scheme.stage_outputs import Estimate
+from edgeemu.trace.batch import Batch
+
+REPLY_HEADER: Final = frame_length(Reply(0, b""))
+_SECONDS_PER_YEAR: Final = 31_557_600
+
+
+class SizedSettings(ServingSettings, frozen=True):
+    """Keys of every stage that carries real lengths."""
+
+    padding: Padding = "none"
+    """How files are lengthened on the wire, to hide their sizes. Caches hold them unpadded."""
+    max_padding: Amount = 0.12
+    """For `optimal`: no file grows by more than this share of its size."""
+
+
+S = TypeVar("S", bound=SizedSettings)
+
+
+class SizedStage(ServingStage[S]):
+    """A serving stage that carries real lengths where the catalog has them.
+
+    Its nodes send each file with `omitted=lengths.omitted(file, data)`.
+    """
+
+    equal_files = False
+    default_settings: ClassVar[type[Settings]] = SizedSettings
+
+    @cached_property
+    def lengths(self) -> Lengths:
+        """Each file's size, and its padded size."""
+        catalog = self.catalog
+        if catalog.lengths is None:
+            return Lengths.equal(catalog.files, catalog.payload)
+        settings = self.settings
+        padded = pad(settings.padding, catalog.lengths, catalog.popularity, settings.max_padding)
+        return Lengths(catalog.lengths, padded, settings.padding != "none")
+
+    @cached_property
+    def reply_hashes(self) -> list[bytes]:
+        return self.catalog.head_hashes
+
+    def check_sizes(self, inputs: Inputs) -> None:
+        super().check_sizes(inputs)
+        if self.catalog.lengths is None:
+            if self.settings.padding != "none":
+                inputs.warnings.append(
+                    f"{self.name}.padding has no effect, as all files have one length. "
+                    'Set catalog.lengths = "real".'
+                )
+            return
+        sent = self.requests.count * float(self.lengths.padded.max()) + self.lengths.sizes.sum()
+        slowest = min(self.scenario.links[link].rate for link in self.links)
+        years = 8 * float(sent) / slowest / _SECONDS_PER_YEAR
+        limits.VIRTUAL_YEARS.check(years, "links", "Files this large need higher rates.")
+
+    def provider(self) -> Node | None:
+        return Provider(self.catalog, self.lengths, estimated=left_before(self, Estimate))
+
+    def base_station(self) -> Node | None:
+        return Station(self.catalog.files, self.catalog.payload, self.lengths)
+
+    def meter(self) -> Meter:
+        return SizedMeter(self)
+
+    def reply_lengths(self, link: str, published: Mapping[str, Any]) -> ReplyLengths | None:
+        """What `fingerprint` may expect on a class of link, or None if no reply crosses it.
+
+        By default a reply is one frame that stands for the whole padded file. Where the table
+        is not `exact`, the attack improves on it by emulating the stage itself.
+        """
+        files = np.arange(self.catalog.files)
+        lengths = REPLY_HEADER + self.lengths.padded
+        exact = link == self.user_link and isinstance(self.users(range(1)), HomeUsers)
+        return ReplyLengths(files, lengths, self.requests.frequencies(), exact=exact)
+
+
+class RequestedFiles:
+    """The file behind each request so far, from the ground truth."""
+
+    def __init__(self, stage: ServingStage[Any]) -> None:
+        self._first = stage.requests.first
+        self._files = np.zeros(stage.requests.count, np.int32)  # untouched pages are free
+
+    def feed(self, batch: Batch) -> None:
+        requested = batch.facts(Requested)
+        self._files[requested["request"] - self._first] = requested["file"]
+
+    def of(self, requests: Ints) -> Ints:
+        return self._files[requests - self._first].astype(np.int64)
+
+
+class SizedMeter(ServingMeter):
+    """With real lengths, also measures `padding_overhead` on the replies that go to users."""
+
+    stage: SizedStage[Any]
+    """The stage that it measures."""
+
+    def __init__(self, stage: SizedStage[Any]) -> None:
+        super().__init__(stage)
+        self._requested = RequestedFiles(stage)
+        self._overhead = Mean(0)
+
+    def feed(self, batch: Batch) -> None:
+        super().feed(batch)
+        stage = self.stage
+        if stage.catalog.lengths is None:
+            return
+        self._requested.feed(batch)
+        frames = batch.frames
+        replies = frames.of(Reply) & (frames.on("access") | frames.on("macro"))
+        replies &= stage.counted(frames.request)
+        requests = frames.request[replies]
+        sizes = stage.lengths.sizes[self._requested.of(requests)]
+        padding = frames.length[replies] - REPLY_HEADER - sizes
+        self._overhead.add(padding, stage.units(requests), sizes)
+
+    def finish(self, published: Mapping[str, Any]) -> Outcome:
+        served = super().finish(published)
+        catalog = self.stage.catalog
+        if catalog.lengths is None:
+            return served
+        padded = self.stage.lengths.padded
+        frequencies = self.stage.requests.frequencies()
+        predicted = overhead(catalog.lengths, padded, frequencies)
+        metrics = served.metrics | {"padding_overhead": self._overhead.metric(predicted)}
+        picture = padding_picture(catalog.lengths, frequencies, padded)
+        return Outcome(metrics, pictures=[picture])
