@@ -15,9 +15,9 @@ from edgeemu.maths import Ints
 from edgeemu.scenario.catalog.folder import Folder
 from edgeemu.scenario.schema.tables import ReadingKeys
 from edgeemu.tables import Column, Options, Rows, read_table
-from edgeemu.tables.columns import is_unclear_size
-from edgeemu.tables.files import matches
-from edgeemu.tables.size_units import BYTES_IN, stated_unit
+from edgeemu.tables.columns.names import is_unclear_size
+from edgeemu.tables.io.files import matches
+from edgeemu.tables.values.size_units import BYTES_IN, stated_unit
 
 _SIZE_HEADER = b"size header"
 

@@ -6,7 +6,7 @@ from edgeemu.scenario.catalog.read import read_catalog, read_trace
 from edgeemu.scenario.inputs import Inputs
 from edgeemu.scenario.model import Scenario
 from edgeemu.scenario.movement.checks import check_movement, check_walks
-from edgeemu.scenario.movement.read_locations import logged_cells
+from edgeemu.scenario.movement.locations import logged_cells
 from edgeemu.scenario.schema.check import check_tables
 from edgeemu.scenario.schema.schemes import Schemes
 from edgeemu.scenario.source import Source

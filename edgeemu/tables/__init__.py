@@ -1,8 +1,8 @@
 """One reader for every table that a user brings: catalogs, sites, users, demand and traces."""
 
-from edgeemu.tables.columns import Column
-from edgeemu.tables.decoding import decode_text
-from edgeemu.tables.limits import MAX_INPUT_BYTES
+from edgeemu.tables.columns.names import Column
+from edgeemu.tables.io.decoding import decode_text
+from edgeemu.tables.io.limits import MAX_INPUT_BYTES
 from edgeemu.tables.reader import Options, read_table
 from edgeemu.tables.rows import Rows
 

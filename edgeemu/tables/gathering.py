@@ -8,13 +8,13 @@ import numpy as np
 import pyarrow as pa
 
 from edgeemu.errors import InputError
-from edgeemu.tables.columns import Column
-from edgeemu.tables.encoded import Encoded, Encoder
+from edgeemu.tables.columns.layout import Layout
+from edgeemu.tables.columns.names import Column
 from edgeemu.tables.grid import Cells, Grid, Integers
-from edgeemu.tables.layout import Layout
-from edgeemu.tables.progress import reading_bar
+from edgeemu.tables.io.progress import reading_bar
+from edgeemu.tables.io.unpacking import Content
 from edgeemu.tables.skipped_rows import is_total, skipped_rows
-from edgeemu.tables.unpacking import Content
+from edgeemu.tables.values.encoded import Encoded, Encoder
 
 
 @dataclass

@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 from http import HTTPStatus
 from itertools import groupby
 
-from edgeemu.tables.first_values import REQUEST_LINE, is_address
-from edgeemu.tables.numbers import MISSING
+from edgeemu.tables.columns.samples import REQUEST_LINE, is_address
 from edgeemu.tables.operations import OTHERS, READS
-from edgeemu.tables.times import looks_like_date
+from edgeemu.tables.values.numbers import MISSING
+from edgeemu.tables.values.times import looks_like_date
 
 Sample = Mapping[int, Sequence[str]]
 """The first cells of each column, by its position from 0. All have one length."""

@@ -9,19 +9,19 @@ import numpy as np
 import pyarrow as pa
 
 from edgeemu.errors import InputError
-from edgeemu.tables.columns import Column
-from edgeemu.tables.encoded import Codes, Encoded
-from edgeemu.tables.files import find_files
+from edgeemu.tables.columns.layout import Chosen, Layout, count_known_names, find_layout
+from edgeemu.tables.columns.names import Column
 from edgeemu.tables.formats import FormatName, find_grids
 from edgeemu.tables.gathering import Gathered, gather
 from edgeemu.tables.grid import BadValues, Grid, Integers, Mask, Place
-from edgeemu.tables.layout import Chosen, Layout, count_known_names, find_layout
-from edgeemu.tables.limits import Limits
+from edgeemu.tables.io.files import find_files
+from edgeemu.tables.io.limits import Limits
+from edgeemu.tables.io.unpacking import Content, contents
 from edgeemu.tables.rows import Rows, joined
 from edgeemu.tables.selection import Selection
-from edgeemu.tables.size_units import BYTES_IN, stated_unit
-from edgeemu.tables.unpacking import Content, contents
-from edgeemu.tables.values import convert, present
+from edgeemu.tables.values.conversion import convert, present
+from edgeemu.tables.values.encoded import Codes, Encoded
+from edgeemu.tables.values.size_units import BYTES_IN, stated_unit
 
 _MOST_NAMED = 3
 

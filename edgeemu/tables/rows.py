@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from edgeemu.errors import InputError
 from edgeemu.tables.grid import Integers
 from edgeemu.tables.overlaps import overlaps
-from edgeemu.tables.size_units import stated_unit
+from edgeemu.tables.values.size_units import stated_unit
 
 
 @dataclass(frozen=True)

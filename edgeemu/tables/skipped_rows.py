@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from edgeemu.tables.columns import Column
+from edgeemu.tables.columns.layout import Layout
+from edgeemu.tables.columns.names import Column
 from edgeemu.tables.grid import Mask, mask
-from edgeemu.tables.layout import Layout
 
 
 def skipped_rows(

@@ -5,19 +5,19 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import pairwise
 
-from edgeemu.tables import joins
-from edgeemu.tables.columns import folded
-from edgeemu.tables.dialects import find_field
-from edgeemu.tables.first_values import (
+from edgeemu.tables.columns import joins
+from edgeemu.tables.columns.joins import Join
+from edgeemu.tables.columns.names import folded
+from edgeemu.tables.columns.samples import (
     REQUEST_LINE,
     FirstValues,
     is_address,
     is_mostly_blank,
     mostly,
 )
+from edgeemu.tables.dialects import find_field
 from edgeemu.tables.grid import quoted
-from edgeemu.tables.joins import Join
-from edgeemu.tables.times import is_day_and_clock
+from edgeemu.tables.values.times import is_day_and_clock
 
 _URL = r"/|https?://"
 _CLOCK = r"\d\d?:\d\d"

@@ -21,8 +21,9 @@ from edgeemu.scenario.inputs import Inputs
 from edgeemu.scenario.schema.tables import CatalogSettings, WorkloadSettings
 from edgeemu.scenario.topology.places import SITE_COLUMNS
 from edgeemu.scenario.trace_times import spread
-from edgeemu.tables import limits, read_table
+from edgeemu.tables import read_table
 from edgeemu.tables.formats import FormatName
+from edgeemu.tables.io import limits
 from tests.fuzz.mutating import damage, fuzz
 from tests.tables import logs, servers
 

@@ -6,7 +6,7 @@ from edgeemu.errors import InputError
 from edgeemu.scenario.catalog.read import read_trace
 from edgeemu.scenario.inputs import Inputs
 from edgeemu.scenario.schema.tables import WorkloadSettings
-from edgeemu.tables.unnamed import UnclearColumns
+from edgeemu.tables.columns.guesser import UnclearColumns
 from tests.tables import servers
 
 MADE = servers.requests()

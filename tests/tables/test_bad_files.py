@@ -13,7 +13,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from edgeemu.errors import InputError
-from edgeemu.tables import MAX_INPUT_BYTES, Column, limits, read_table, unpacking
+from edgeemu.tables import MAX_INPUT_BYTES, Column, read_table
+from edgeemu.tables.io import limits, unpacking
 
 TEXT = b"id,count\n" + b"".join(b"f%d,%d\n" % (n, n * n) for n in range(300))
 

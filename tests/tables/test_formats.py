@@ -16,7 +16,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from edgeemu.tables import decode_text
-from edgeemu.tables import text as text_blocks
+from edgeemu.tables.io import text as text_blocks
 
 HEADER = ["id", "count", "size"]
 ROWS = [["007", 12345, 1.5], ["7", 987, 1200.25], ["café", 1000000, 3], ["NA", 4, 0.5]]

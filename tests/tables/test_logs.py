@@ -10,8 +10,10 @@ import pytest
 
 from edgeemu.errors import InputError
 from edgeemu.scenario.catalog.read import TRACE_COLUMNS
-from edgeemu.tables import Options, encoded, read_table, text
-from edgeemu.tables.unnamed import UnclearColumns
+from edgeemu.tables import Options, read_table
+from edgeemu.tables.columns.guesser import UnclearColumns
+from edgeemu.tables.io import text
+from edgeemu.tables.values import encoded
 from tests.tables import logs
 
 TRACE = [(1_710_419_400 + n // 3, n % 4, n * n % 7) for n in range(30)]

@@ -12,12 +12,12 @@ import pyarrow as pa
 from edgeemu.errors import InputError
 from edgeemu.experiments.init import write_scenario
 from edgeemu.experiments.preparing import prepare_job
+from edgeemu.logs.queries import Aliases, find_aliases
 from edgeemu.plugins.registry import Registry
 from edgeemu.runtime.job import Job
 from edgeemu.scenario.inputs import Inputs
 from edgeemu.scenario.model import Scenario
-from edgeemu.scenario.movement.read_locations import location_columns
-from edgeemu.scenario.queries import Aliases, find_aliases
+from edgeemu.scenario.movement.locations import location_columns
 from edgeemu.scenario.source import Source, find
 from edgeemu.scheme.sizes.stage import SizedStage
 from edgeemu.trace.store.writer import write_table

@@ -10,11 +10,11 @@ from edgeemu.engine import SECOND
 from edgeemu.experiments.audit.judging import AUC, FEWEST_REQUESTS, PARENT_AUC, SIZE_ERROR, Trial
 from edgeemu.experiments.audit.subject import EAVESDROPPER, LEARNER, STAGE, Subject
 from edgeemu.experiments.targets import Result, Target, exactly, find_metric, serves
+from edgeemu.logs import queries
 from edgeemu.report.document import Decision, Section, Table
 from edgeemu.report.plots.frontier import Frontier, Option
 from edgeemu.report.run.summary import counted, measured
 from edgeemu.report.run.traffic import volume
-from edgeemu.scenario import queries
 from edgeemu.scheme.metrics import Metric
 
 AUC_MARGIN: Final = 0.04

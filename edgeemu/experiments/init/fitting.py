@@ -15,7 +15,7 @@ from edgeemu.maths import Floats
 from edgeemu.plugins.registry import Registry
 from edgeemu.scenario.catalog.folder import read_folder
 from edgeemu.scenario.catalog.read import DEFAULT_ZIPF
-from edgeemu.scenario.movement.read_locations import named_columns
+from edgeemu.scenario.movement.locations import named_columns
 from edgeemu.scenario.source import Source
 from edgeemu.scenario.topology.places import to_metres
 

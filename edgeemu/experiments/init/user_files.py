@@ -8,12 +8,12 @@ import pyarrow as pa
 
 from edgeemu.errors import InputError
 from edgeemu.experiments.init.draft import Draft
+from edgeemu.logs.fetches import keep_fetches
+from edgeemu.logs.queries import without_queries
 from edgeemu.scenario.catalog.read import CATALOG_COLUMNS, TRACE_COLUMNS, columns_for
-from edgeemu.scenario.fetches import keep_fetches
 from edgeemu.scenario.guess_size import with_size
 from edgeemu.scenario.inputs import options_of, unclear_units
-from edgeemu.scenario.movement.read_locations import location_headers, named_columns
-from edgeemu.scenario.queries import without_queries
+from edgeemu.scenario.movement.locations import location_headers, named_columns
 from edgeemu.scenario.schema.settings import convert
 from edgeemu.scenario.schema.tables import (
     CatalogSettings,
@@ -23,7 +23,7 @@ from edgeemu.scenario.schema.tables import (
 )
 from edgeemu.scenario.topology.places import SITE_COLUMNS, USER_COLUMNS
 from edgeemu.tables import Column, Options, Rows, read_table
-from edgeemu.tables.unnamed import UnclearColumns
+from edgeemu.tables.columns.guesser import UnclearColumns
 
 FOLDER_KEY = "catalog.folder"
 _SETTINGS_AND_COLUMNS: dict[str, tuple[Any, Sequence[Column]]] = {

@@ -9,21 +9,21 @@ import pyarrow as pa
 from msgspec import structs
 
 from edgeemu.errors import InputError
+from edgeemu.logs.doubts import implausible_ids, implausible_times
+from edgeemu.logs.fetches import FETCH_COLUMNS, keep_fetches
+from edgeemu.logs.queries import find_aliases, without_queries
 from edgeemu.maths import Floats, Ints, zipf
 from edgeemu.scenario.catalog.folder import Folder, read_folder
 from edgeemu.scenario.catalog.model import Catalog, content_key
 from edgeemu.scenario.catalog.sizes import SizeColumn, read_sizes
-from edgeemu.scenario.fetches import FETCH_COLUMNS, keep_fetches
-from edgeemu.scenario.implausible import implausible_ids, implausible_times
 from edgeemu.scenario.inputs import Inputs, first_rows, named, number_ids
-from edgeemu.scenario.movement.model import Locations
-from edgeemu.scenario.movement.read_locations import (
+from edgeemu.scenario.movement.locations import (
     ignored,
     location_headers,
     named_columns,
     read_locations,
 )
-from edgeemu.scenario.queries import find_aliases, without_queries
+from edgeemu.scenario.movement.model import Locations
 from edgeemu.scenario.schema import limits
 from edgeemu.scenario.schema.tables import CatalogSettings, WorkloadSettings
 from edgeemu.scenario.workload.missing_columns import how_to_name, invented

@@ -15,8 +15,8 @@ from edgeemu.maths import Floats, Ints
 from edgeemu.scenario.inputs import Inputs, first_rows, size_header
 from edgeemu.scenario.schema import limits
 from edgeemu.scenario.schema.tables import CatalogSettings, LogNormal
-from edgeemu.tables.columns import folded, is_size
-from edgeemu.tables.size_units import BYTES_IN, stated_unit
+from edgeemu.tables.columns.names import folded, is_size
+from edgeemu.tables.values.size_units import BYTES_IN, stated_unit
 
 _TABLES: Final = ("catalog.from", "workload.from")
 _NOTABLE_CHANGES: Final = 0.05

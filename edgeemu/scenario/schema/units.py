@@ -4,7 +4,7 @@ import re
 from decimal import Decimal
 from typing import Final
 
-from edgeemu.tables.size_units import BYTES_IN
+from edgeemu.tables.values.size_units import BYTES_IN
 
 _SECOND: Final = 10**9
 UNITS: Final[dict[str, dict[str, int]]] = {

@@ -10,7 +10,7 @@ from edgeemu.errors import InputError
 from edgeemu.maths import Floats, Ints
 from edgeemu.scenario.catalog.model import Catalog
 from edgeemu.scenario.inputs import Inputs
-from edgeemu.scenario.movement.read_speed import read_speeds, read_walk
+from edgeemu.scenario.movement.speed import read_speeds, read_walk
 from edgeemu.scenario.schema import limits
 from edgeemu.scenario.schema.tables import CellSettings, UserSettings
 from edgeemu.scenario.topology import reach

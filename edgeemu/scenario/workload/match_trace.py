@@ -11,9 +11,9 @@ from edgeemu.maths import Ints
 from edgeemu.scenario.catalog.model import Catalog
 from edgeemu.scenario.catalog.read import RawTrace
 from edgeemu.scenario.inputs import Inputs
+from edgeemu.scenario.movement.locations import joined
 from edgeemu.scenario.movement.model import Movement
-from edgeemu.scenario.movement.read_locations import joined
-from edgeemu.scenario.movement.read_speed import report_uncovered
+from edgeemu.scenario.movement.speed import report_uncovered
 from edgeemu.scenario.topology.model import Topology
 from edgeemu.scenario.trace_times import request_spacing, spread
 from edgeemu.scenario.workload.requests import RequestTrace

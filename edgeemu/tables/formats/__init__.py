@@ -17,14 +17,14 @@ from edgeemu.tables.formats import (
     proxies,
     research,
     squid,
-    unread,
     w3c,
     workbook,
 )
+from edgeemu.tables.formats import unsupported as unread
+from edgeemu.tables.formats.separators import find_separator, rarest_separator
 from edgeemu.tables.grid import Grid
-from edgeemu.tables.separators import find_separator, rarest_separator
-from edgeemu.tables.text import sample, sample_lines
-from edgeemu.tables.unpacking import Content
+from edgeemu.tables.io.text import sample, sample_lines
+from edgeemu.tables.io.unpacking import Content
 
 FormatName = Literal[
     "csv",

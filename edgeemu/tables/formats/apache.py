@@ -12,8 +12,8 @@ from edgeemu.tables.dialects import Dialect
 from edgeemu.tables.formats.apache_clients import DOMAIN, client_place, hosts_and_clients
 from edgeemu.tables.formats.patterns import pattern_grid
 from edgeemu.tables.grid import Grid, quoted
-from edgeemu.tables.text import sample_lines, text_blocks
-from edgeemu.tables.unpacking import Content
+from edgeemu.tables.io.text import sample_lines, text_blocks
+from edgeemu.tables.io.unpacking import Content
 
 _TIME = r'\[(?P<time>\d[^\]"]{9,40})\]\s+'
 _REQUEST = r'"(?P<method>[^ "]*) *(?P<url>.*?)(?: HTTP/[\d.]+)?"'

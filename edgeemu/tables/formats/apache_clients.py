@@ -8,7 +8,7 @@ from itertools import islice
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from edgeemu.tables.first_values import is_address
+from edgeemu.tables.columns.samples import is_address
 from edgeemu.tables.grid import HEAD_ROWS
 
 DOMAIN = r"(?:[\w-]+\.)+[A-Za-z][\w-]*"

@@ -16,9 +16,9 @@ import pyarrow.compute as pc
 
 from edgeemu.errors import InputError
 from edgeemu.tables.grid import HEAD_ROWS, Cells, Grid, Integers, mask, trimmed
-from edgeemu.tables.limits import MAX_LINE_LENGTH, check_columns, check_line
-from edgeemu.tables.text import Block, text_blocks
-from edgeemu.tables.unpacking import Content
+from edgeemu.tables.io.limits import MAX_LINE_LENGTH, check_columns, check_line
+from edgeemu.tables.io.text import Block, text_blocks
+from edgeemu.tables.io.unpacking import Content
 
 _DECLARATION = re.compile(r'"?sep=(.)"?(?=\n)', re.IGNORECASE)  # Excel's own hint
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import msgspec
 
-from edgeemu.tables.text import sample_lines, text_blocks
-from edgeemu.tables.unpacking import Content
+from edgeemu.tables.io.text import sample_lines, text_blocks
+from edgeemu.tables.io.unpacking import Content
 
 Unwrap = Callable[[str], str | None]
 """From a line to the one within it, if there is one."""

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from edgeemu.errors import InputError
-from edgeemu.tables.columns import folded
-from edgeemu.tables.decoding import decode_text
+from edgeemu.tables.columns.names import folded
 from edgeemu.tables.formats.jsonlines import Record, as_column, as_names, parse
 from edgeemu.tables.grid import Cells, Grid, quoted
-from edgeemu.tables.limits import check_columns
-from edgeemu.tables.text import sample
-from edgeemu.tables.unpacking import Content
+from edgeemu.tables.io.decoding import decode_text
+from edgeemu.tables.io.limits import check_columns
+from edgeemu.tables.io.text import sample
+from edgeemu.tables.io.unpacking import Content
 
 _FEATURE = r'"type"\s*:\s*"Feature(Collection)?"'
 _IN_DEGREES = r"(?i)CRS84|4326|4258|4269|4283|7844"

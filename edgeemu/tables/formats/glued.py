@@ -7,8 +7,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from edgeemu.tables.grid import Mask, mask
-from edgeemu.tables.text import sample_lines
-from edgeemu.tables.unpacking import Content
+from edgeemu.tables.io.text import sample_lines
+from edgeemu.tables.io.unpacking import Content
 
 TIME_AND_METHOD = r'\d\d:\d\d:\d\d.*[ "](?:GET|HEAD|POST|PUT|PATCH|DELETE|OPTIONS|CONNECT) '
 """A sound line may have a second time or a second request, but hardly both."""

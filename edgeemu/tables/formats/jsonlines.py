@@ -17,12 +17,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from edgeemu.errors import InputError
-from edgeemu.tables.decoding import decode_text
 from edgeemu.tables.dialects import find_dialect
 from edgeemu.tables.grid import Cells, Grid
-from edgeemu.tables.limits import MAX_COLUMNS, check_columns
-from edgeemu.tables.text import sample, text_blocks
-from edgeemu.tables.unpacking import Content
+from edgeemu.tables.io.decoding import decode_text
+from edgeemu.tables.io.limits import MAX_COLUMNS, check_columns
+from edgeemu.tables.io.text import sample, text_blocks
+from edgeemu.tables.io.unpacking import Content
 
 Record = dict[str, Any]
 KeyPath = tuple[str, ...]

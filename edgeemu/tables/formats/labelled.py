@@ -10,9 +10,9 @@ import pyarrow.compute as pc
 
 from edgeemu.tables.formats.glued import GluedLines
 from edgeemu.tables.grid import Cells, Grid, Mask, mask
-from edgeemu.tables.limits import check_columns
-from edgeemu.tables.text import sample_lines, text_blocks
-from edgeemu.tables.unpacking import Content
+from edgeemu.tables.io.limits import check_columns
+from edgeemu.tables.io.text import sample_lines, text_blocks
+from edgeemu.tables.io.unpacking import Content
 
 _LABEL = r"[A-Za-z_][A-Za-z0-9_.-]{0,63}"
 _QUOTED = r'"(?:[^"\\]|\\.)*"'

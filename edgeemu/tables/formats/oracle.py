@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from edgeemu.tables.dialects import Dialect
 from edgeemu.tables.grid import Cells, Grid
-from edgeemu.tables.unpacking import Content
+from edgeemu.tables.io.unpacking import Content
 
 _RECORD = np.dtype([("time", "<u4"), ("obj_id", "<u8"), ("obj_size", "<u4"), ("next", "<i8")])
 _NAMES = ["time", "obj_id", "obj_size"]

@@ -12,8 +12,8 @@ import pyarrow.parquet as pq
 
 from edgeemu.errors import InputError
 from edgeemu.tables.grid import Cells, Grid, quoted
-from edgeemu.tables.limits import check_bytes
-from edgeemu.tables.unpacking import Content
+from edgeemu.tables.io.limits import check_bytes
+from edgeemu.tables.io.unpacking import Content
 
 _BATCH = 2**17
 

@@ -10,8 +10,8 @@ import pyarrow.compute as pc
 from edgeemu.tables.dialects import Dialect
 from edgeemu.tables.formats.glued import TIME_AND_METHOD, GluedLines
 from edgeemu.tables.grid import Cells, Grid, mask
-from edgeemu.tables.text import sample_lines, text_blocks
-from edgeemu.tables.unpacking import Content
+from edgeemu.tables.io.text import sample_lines, text_blocks
+from edgeemu.tables.io.unpacking import Content
 
 _SURE_SHARE = 0.9
 

@@ -10,9 +10,9 @@ import pyarrow.compute as pc
 
 from edgeemu.errors import InputError
 from edgeemu.tables.grid import Cells, Grid, Integers, mask
-from edgeemu.tables.limits import check_columns
-from edgeemu.tables.text import sample_lines, text_blocks
-from edgeemu.tables.unpacking import Content
+from edgeemu.tables.io.limits import check_columns
+from edgeemu.tables.io.text import sample_lines, text_blocks
+from edgeemu.tables.io.unpacking import Content
 
 _FIELDS = r"(?i)^#fields:?\s+([^\s,;]+(?:\s+[^\s,;]+)+)\s*$"
 _CELL = re.compile(r'"((?:[^"]|"")*)"(?= |$)|([^ ]+)')

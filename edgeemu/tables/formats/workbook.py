@@ -18,8 +18,8 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 
 from edgeemu.errors import InputError
 from edgeemu.tables.grid import HEAD_ROWS, Cells, Grid, quoted, trimmed
-from edgeemu.tables.limits import check_bytes, check_cells
-from edgeemu.tables.unpacking import ZIP_MAGIC, Content
+from edgeemu.tables.io.limits import check_bytes, check_cells
+from edgeemu.tables.io.unpacking import ZIP_MAGIC, Content
 
 _BLOCK = 2**20
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Literal
 
-from edgeemu.tables.size_units import SPELLINGS, stated_unit
+from edgeemu.tables.values.size_units import SPELLINGS, stated_unit
 
 _FILES = "file content object obj video item movie film asset"
 _LOGGED_SIZES = (

@@ -7,10 +7,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from edgeemu.errors import InputError
-from edgeemu.tables import times
-from edgeemu.tables.columns import Column
+from edgeemu.tables.columns.names import Column
 from edgeemu.tables.grid import Grid, Mask, Place, is_text, mask, quoted
-from edgeemu.tables.numbers import MISSING, plain_numbers, readings
+from edgeemu.tables.values import times
+from edgeemu.tables.values.numbers import MISSING, plain_numbers, readings
 
 
 def present(cells: pa.Array, column: Column) -> Mask:

@@ -7,8 +7,8 @@ from functools import partial
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from edgeemu.tables.columns.samples import FirstValues, is_mostly_blank
 from edgeemu.tables.dialects import Dialect, find_field
-from edgeemu.tables.first_values import FirstValues, is_mostly_blank
 
 _REQUEST_LINE = r"^(?P<method>\S+) +(?P<url>.*?)(?: +HTTP/[\d.]+)?$"
 _ADDRESS_AND_PORT = r"^(?:(\d+\.\d+\.\d+\.\d+)|\[([^\]]+)\]):\d+$"

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from itertools import islice, pairwise, product
 
 from edgeemu.errors import InputError
-from edgeemu.tables.columns import Column
-from edgeemu.tables.first_values import is_address
+from edgeemu.tables.columns.names import Column
+from edgeemu.tables.columns.samples import is_address
 from edgeemu.tables.guess_file import is_operation, is_status, is_unix_time
-from edgeemu.tables.numbers import MISSING, readings
-from edgeemu.tables.times import looks_like_date
+from edgeemu.tables.values.numbers import MISSING, readings
+from edgeemu.tables.values.times import looks_like_date
 
 Body = list[list[str]]
 

@@ -4,18 +4,20 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from http import HTTPStatus
-from typing import Final
+from typing import Final, Literal
 
 import numpy as np
 import pyarrow as pa
 
 from edgeemu.errors import InputError
 from edgeemu.maths import Bools, Ints
-from edgeemu.scenario.schema.tables import Keep
 from edgeemu.tables import Column, Rows
-from edgeemu.tables.columns import folded
-from edgeemu.tables.limits import Limits
+from edgeemu.tables.columns.names import folded
+from edgeemu.tables.io.limits import Limits
 from edgeemu.tables.operations import OTHERS, READS
+
+Keep = Literal["fetches", "all"] | list[str | int]
+"""The value of `workload.keep`."""
 
 FETCH_COLUMNS: Final = (
     Column("method", "text", required=False),

@@ -17,7 +17,7 @@ from edgeemu.scenario.topology import reach
 from edgeemu.scenario.topology.model import Topology
 from edgeemu.scenario.topology.places import Places, site_degrees, to_metres
 from edgeemu.tables import Column
-from edgeemu.tables.columns import folded, names_for
+from edgeemu.tables.columns.names import folded, names_for
 
 _CELL_NAMES: Final = ("cell", "cell_id", "edge_location", "x_edge_location", "edge_colo_code")
 LOCATION_COLUMNS: Final = (

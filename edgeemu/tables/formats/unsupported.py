@@ -3,8 +3,8 @@
 import re
 
 from edgeemu.errors import InputError
-from edgeemu.tables.text import sample
-from edgeemu.tables.unpacking import Content
+from edgeemu.tables.io.text import sample
+from edgeemu.tables.io.unpacking import Content
 
 _EXPORT = "Export the table as CSV."
 _PLACES = "Export the places as GeoJSON points, or as CSV with the columns lat and lon."

@@ -7,10 +7,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from edgeemu.tables.decoding import decode, decode_log, is_wide, marked_encoding
 from edgeemu.tables.grid import HEAD_ROWS, Integers
-from edgeemu.tables.limits import check_line
-from edgeemu.tables.unpacking import Content
+from edgeemu.tables.io.decoding import decode, decode_log, is_wide, marked_encoding
+from edgeemu.tables.io.limits import check_line
+from edgeemu.tables.io.unpacking import Content
 
 _BLOCK = 4 * 2**20
 _LONGEST_LINE = 64 * 2**20

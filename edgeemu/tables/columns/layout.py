@@ -7,16 +7,8 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from edgeemu.errors import InputError, nearest
-from edgeemu.tables import joins
-from edgeemu.tables.columns import Column, folded, is_size, names_for
-from edgeemu.tables.dialects import SETTLED, find_dialect
-from edgeemu.tables.first_values import REQUEST_LINE, FirstValues, first_values, mostly
-from edgeemu.tables.grid import Grid, quoted
-from edgeemu.tables.guess_file import Sample, plausible_files
-from edgeemu.tables.joins import Join, dialect_joins
-from edgeemu.tables.numbers import MISSING
-from edgeemu.tables.times import is_day_and_clock, is_zone
-from edgeemu.tables.unnamed import (
+from edgeemu.tables.columns import joins
+from edgeemu.tables.columns.guesser import (
     MAX_GUESSED_WIDTH,
     UnclearColumns,
     is_value,
@@ -24,6 +16,14 @@ from edgeemu.tables.unnamed import (
     only_reading,
     whole_numbers,
 )
+from edgeemu.tables.columns.joins import Join, dialect_joins
+from edgeemu.tables.columns.names import Column, folded, is_size, names_for
+from edgeemu.tables.columns.samples import REQUEST_LINE, FirstValues, first_values, mostly
+from edgeemu.tables.dialects import SETTLED, find_dialect
+from edgeemu.tables.grid import Grid, quoted
+from edgeemu.tables.guess_file import Sample, plausible_files
+from edgeemu.tables.values.numbers import MISSING
+from edgeemu.tables.values.times import is_day_and_clock, is_zone
 from edgeemu.tables.web_columns import WebColumns, doubt
 
 Chosen = Mapping[str, str | int | Sequence[str | int]]

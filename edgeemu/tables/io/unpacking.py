@@ -17,8 +17,8 @@ import numpy as np
 import pyarrow as pa
 
 from edgeemu.errors import InputError
-from edgeemu.tables.files import is_hidden, unreadable
-from edgeemu.tables.limits import MAX_INPUT_BYTES, Limits, check_bytes
+from edgeemu.tables.io.files import is_hidden, unreadable
+from edgeemu.tables.io.limits import MAX_INPUT_BYTES, Limits, check_bytes
 
 ZIP_MAGIC = b"PK\x03\x04"
 
