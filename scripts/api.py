@@ -23,20 +23,25 @@ INTRODUCTION = """\
 
 # Python reference
 
-These are the names that [Stability](stability.md) promises, grouped by task. A class also has the
-members of its base. [Add your own scheme](extending.md) and the [examples](../examples/README.md)
-show them in use.
+These are the names that [Stability](stability.md) promises. The twenty that a first scheme needs
+come first, and the rest are grouped by task. A class also has the members of its base.
+[Add your own scheme](extending.md) and the [examples](../examples/README.md) show them in use.
 """
+FIRST_SCHEME = "Write a first scheme"
+FIRST_NAMES = (
+    *("Message", "Node", "on", "BS", "cell", "user", "Request", "Reply", "owner", "Station"),
+    *("ServingStage", "ServingSettings", "Claim", "InputError"),
+    *("Attack", "Access", "View", "guess", "GuessScorer", "Rig"),
+)
+"""The names of `edgeemu.extend` that a first scheme and its attack need, in the order of use."""
 TASKS = {
     "Run scenarios and read their results": "experiments version",
     "Report an error": "errors",
-    "Declare keys and read input files": (
-        "scenario.settings scenario.schema scenario.inputs scenario.limits tables"
-    ),
+    "Declare keys and read input files": "scenario.schema scenario.inputs tables logs",
     "Read the scenario": "scenario engine.links",
     "Write messages and nodes": "engine",
-    "Serve files": "scheme.origin scheme.users scheme.serving scheme.eviction",
-    "Carry real lengths": "scheme.lengths scheme.sized",
+    "Serve files": "scheme.serving scheme.eviction",
+    "Carry real lengths": "scheme.sizes",
     "Write a stage": "scheme",
     "Measure and plot": "scheme.metrics scheme.plots scheme.figures trace",
     "Attack a scheme and judge its claim": "attacks scheme.claim trace.view",
@@ -205,14 +210,18 @@ def page() -> str:
     constructed = {path.partition("(")[0] for path in promises() if "(" in path}
     names = [path for path in found if path.rpartition(".")[0] not in found]
     names.sort(key=lambda path: (found[path].module, found[path].statement.lineno, path))
-    contents = [f"- [{task}](#{task.lower().replace(' ', '-')})" for task in TASKS]
+    first = [f"edgeemu.extend.{name}" for name in FIRST_NAMES]
+    sections = {FIRST_SCHEME: first} | {task: [] for task in TASKS}
+    for path in names:
+        if path not in first:
+            sections[_task(found[path].module)].append(path)
+    contents = [f"- [{task}](#{task.lower().replace(' ', '-')})" for task in sections]
     paragraphs = [INTRODUCTION.strip(), "A name with no module before it is in `edgeemu.extend`."]
     paragraphs.append("\n".join(contents))
-    for task in TASKS:
+    for task, paths in sections.items():
         paragraphs.append(f"## {task}")
-        for path in names:
-            if _task(found[path].module) == task:
-                paragraphs += _entry(path, found, path in constructed)
+        for path in paths:
+            paragraphs += _entry(path, found, path in constructed)
     return "\n\n".join(filter(None, paragraphs)) + "\n"
 
 

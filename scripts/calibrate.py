@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from edgeemu.attacks.epsilon import log_ratio
+from edgeemu.attacks.epsilon.bounds import log_ratio
 from edgeemu.experiments.running import measure
 from edgeemu.report.sweep.tables import over_seeds
 

@@ -3,6 +3,7 @@
 import ast
 import functools
 import graphlib
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -44,13 +45,27 @@ def test_there_is_no_import_circle_outside_the_engine():
 
 
 @pytest.mark.parametrize("scheme", SCHEMES, ids=lambda path: path.name)
-def test_every_scheme_has_the_same_files(scheme):
+def test_every_scheme_names_its_files_alike(scheme):
     found = {path.stem for path in scheme.iterdir() if not path.name.startswith("_")}
-    expected = {"settings", "messages", "nodes", "stage", "meter", "attacks", "scorers", "theory"}
-    assert found - {"figures"} == expected
+    needed = {"settings", "messages", "nodes", "stage", "meter", "theory"}
+    assert found - {"figures"} in (needed, needed | {"attacks", "scorers"})
     for path in scheme.rglob("*.py"):
         assert f"protocols.{scheme.name}.stage" not in path.read_text()
         assert "follows(" not in path.read_text()
+
+
+def test_no_folder_is_crowded():
+    folders = Counter(path.parent for path in PACKAGE.rglob("*.py") if path.stem != "__init__")
+    assert {folder: files for folder, files in folders.items() if files > 15} == {}
+
+
+def test_every_package_opens_with_an_overview_and_every_module_has_code():
+    for path in PACKAGE.rglob("*.py"):
+        module = ast.parse(path.read_text())
+        if path.stem == "__init__":
+            assert "\n\n" in (ast.get_docstring(module) or ""), path
+        else:
+            assert len(module.body) > 1, path
 
 
 def reachable(start):

@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from edgeemu.attacks.epsilon import lower_bound
+from edgeemu.attacks.epsilon.bounds import lower_bound
 from edgeemu.errors import InputError
 from edgeemu.experiments.preparing import prepare_job
 from edgeemu.experiments.running import measure

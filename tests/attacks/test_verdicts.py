@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import edgeemu
-from edgeemu.attacks.epsilon import log_ratio
+from edgeemu.attacks.epsilon.bounds import log_ratio
 from edgeemu.experiments.running import measure
 from edgeemu.report.run.summary import summary
 from edgeemu.scheme.claim import Claim

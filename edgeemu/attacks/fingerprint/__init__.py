@@ -1,1 +1,6 @@
-"""Naming the file behind each reply from the reply's length."""
+"""Names the file behind each reply from the reply's length.
+
+The `scorer` grants what anyone could crawl or guess: each file's length on the tapped link, after
+padding, and the files' popularity. From those, `tables` works out the likeliest file for each
+length, and the `attack` looks every reply up. Each reply is judged alone.
+"""

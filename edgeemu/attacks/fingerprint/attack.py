@@ -1,4 +1,4 @@
-"""The eavesdropper."""
+"""The eavesdropper, who looks up the length of each reply."""
 
 from dataclasses import replace
 from typing import Any, Final

@@ -1,4 +1,4 @@
-"""The adversary."""
+"""The adversary, which trains when the first questions come and then answers each block."""
 
 from typing import Any, NamedTuple
 
@@ -7,7 +7,7 @@ from msgspec import structs
 
 from edgeemu.attacks.attack import Access, Attack, Brief
 from edgeemu.attacks.learned.answers import Answers, Lesson
-from edgeemu.attacks.learned.blind_spots import unread
+from edgeemu.attacks.learned.blind_spots import blind_spots
 from edgeemu.attacks.learned.rehearsals import Rehearser
 from edgeemu.attacks.learned.scorer import LearnedScorer
 from edgeemu.attacks.learned.training.trainer import Guesser, Trainer
@@ -84,14 +84,14 @@ class Learned(Attack[LearnedSettings]):
         trainer = Trainer(rehearsals, rehearser.further)
         guesser = trainer.best(names, self.brief.files)
         used = {place for feature in guesser.telling for place in feature.places(names)}
-        # What it reads from frames of any kind, it reads from those of each.
+        # A feature on frames of any kind covers that aspect of every kind.
         general = {place.aspect for place in used if place.message == names[ANY]}
         unused = [place for place in rehearsals.depends_on - used if place.aspect not in general]
         lesson = Lesson(
             features=list(dict.fromkeys(feature.words(names) for feature in guesser.telling)),
             depends_on=_in_words(list(rehearsals.depends_on)),
             unused=_in_words(unused),
-            unread=_in_words(unread(unused, used, rehearsals.fitted[0], names)),
+            unread=_in_words(blind_spots(unused, used, rehearsals.fitted[0], names)),
             varied=rehearsals.varied,
             same_coins=rehearsals.same_coins,
             prior_is_told=bool(trainer.prior.telling),

@@ -1,4 +1,7 @@
-"""Which of the places that it could not use may hold more than those that it did."""
+"""Finds fields that depend on the secret and that the guesser makes no use of.
+
+A cleverer attack might read such a field, so the claim cannot be said to hold.
+"""
 
 from collections.abc import Collection
 from typing import Final
@@ -18,10 +21,10 @@ _MOST_EXCEPTIONS: Final = 0.01
 _OFFSET: Final = 0x3C6EF372FE94F82B
 
 
-def unread(
+def blind_spots(
     unused: Collection[Place], used: Collection[Place], example: Example, names: Names
 ) -> list[Place]:
-    """The fields and published values among `unused`, but for fields that follow from `used` ones.
+    """The `unused` fields and published values, less the fields that repeat the `used` ones.
 
     A reply that carries the file which an `Ask` named adds nothing to that `Ask`.
     """

@@ -1,4 +1,4 @@
-"""How much an adversary hears of the traffic that a claim is about. Only the scorer knows."""
+"""How much of the traffic that a claim is about the adversary hears. Only the scorer knows."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Asks the questions, and scores one guess for each."""
+"""Asks the adversary about each secret, and scores one guess for each question."""
 
 from collections.abc import Mapping
 from dataclasses import replace

@@ -13,7 +13,7 @@ from edgeemu.attacks.probe.matching import matched_auc
 from edgeemu.attacks.probe.prober import Prober, Timetable
 from edgeemu.attacks.probe.truth import CacheTruth
 from edgeemu.attacks.scoring.finding import Finding
-from edgeemu.engine import BS, ROGUE, SECOND, Node, cell
+from edgeemu.engine import ROGUE, SECOND, Node, cell
 from edgeemu.engine.links import LinkClass
 from edgeemu.errors import InputError
 from edgeemu.maths import Bools, Floats, Ints
@@ -23,6 +23,7 @@ from edgeemu.scheme.claim import Claim, Doubt
 from edgeemu.scheme.eviction import make_policy
 from edgeemu.scheme.metrics import Metric, auc
 from edgeemu.scheme.serving.stage import STRETCHES, ServingStage
+from edgeemu.scheme.serving.tiers import CELLS, Tier, cache_tiers, miss_path
 from edgeemu.scheme.serving.users import Request, Requested
 from edgeemu.scheme.stage import Stage
 from edgeemu.trace.batch import Batch
@@ -109,12 +110,20 @@ class ProbeScorer(Scorer):
         self._waits: dict[int, float] = {}
 
     @cached_property
-    def _at_cell(self) -> CacheTruth:
-        return CacheTruth(cell(self._cell), self.addresses.start)
+    def _caches(self) -> dict[Tier, CacheTruth]:
+        """The cache that a probe meets in each tier."""
+        prober = self.addresses.start
+        tiers = cache_tiers(self.stage)
+        return {tier: CacheTruth(tier.cache_for(self._cell), prober) for tier in tiers}
 
-    @cached_property
-    def _at_parent(self) -> CacheTruth:
-        return CacheTruth(BS, self.addresses.start)
+    @property
+    def _at_cell(self) -> CacheTruth:
+        return self._caches[CELLS]
+
+    @property
+    def _upstream(self) -> list[tuple[Tier, CacheTruth]]:
+        """The caches beyond the probed cell, nearest first."""
+        return list(self._caches.items())[1:]
 
     def rogues(self) -> int:
         return 1
@@ -132,16 +141,12 @@ class ProbeScorer(Scorer):
         frames = batch.frames
         mine = (frames.receiver[rows] >= ROGUE) & ~frames.dropped[rows]
         links = self.stage.scenario.links
-        crossed = ["access", "backhaul"]
-        if self.stage.has_parent is True:
-            crossed.append("core")
-        pace = sum(links[link].ns_per_byte for link in crossed)
+        pace = sum(links[link].ns_per_byte for link in miss_path(self.stage))
         return {"arrived": np.where(mine, frames.received[rows], -1), "pace": pace}
 
     def feed(self, batch: Batch, rows: Ints) -> None:
-        self._at_cell.feed(batch)
-        if self.stage.has_parent is True:
-            self._at_parent.feed(batch)
+        for cache in self._caches.values():
+            cache.feed(batch)
         if not self._at_cell.positive:
             self._follow_requests(batch)
 
@@ -172,13 +177,13 @@ class ProbeScorer(Scorer):
         comparisons = [at_cell]
         undiluted = {"auc": self._compare("auc", self._at_cell.without_own_hits()).metric}
         learned += _learned_without_own_hits(at_cell.metric, undiluted["auc"])
-        if self.stage.has_parent is True:
-            at_parent = self._compare("parent_auc", self._at_parent.positive)
+        for tier, cache in self._upstream:
+            name = f"{tier.prefix}auc"
+            at_parent = self._compare(name, cache.positive)
             comparisons.append(at_parent)
             learned += _learned_at_parent(at_parent)
-            truth = self._at_parent.without_own_hits()
-            undiluted["parent_auc"] = self._compare("parent_auc", truth).metric
-            learned += _learned_without_own_hits(at_parent.metric, undiluted["parent_auc"])
+            undiluted[name] = self._compare(name, cache.without_own_hits()).metric
+            learned += _learned_without_own_hits(at_parent.metric, undiluted[name])
             details["reached_parent"] = len(at_parent.tickets)
             details["fetched_elsewhere"] = at_parent.positives
         if known := {k: structs.asdict(m) for k, m in undiluted.items() if m.measured is not None}:
@@ -249,10 +254,10 @@ class ProbeScorer(Scorer):
         waits = _round_trips(links["access"], draws, copies * len(tickets))
         fetches = _round_trips(links["backhaul"], draws, len(waits))
         waits += np.where(np.tile(hits, copies), 0, fetches)
-        if self.stage.has_parent is True:
-            served = hits | np.isin(tickets, list(self._at_parent.hits))
-            fetches = _round_trips(links["core"], draws, len(waits))
-            waits += np.where(np.tile(served, copies), 0, fetches)
+        for tier, cache in self._upstream:
+            hits = hits | np.isin(tickets, list(cache.hits))
+            fetches = _round_trips(links[tier.upstream], draws, len(waits))
+            waits += np.where(np.tile(hits, copies), 0, fetches)
         one_unit = np.zeros(len(waits), np.int64)
         return matched_auc(-waits, np.tile(fetched, copies), one_unit).measured
 

@@ -63,17 +63,14 @@ class ReplacementMeter(SizedMeter):
     def feed(self, batch: Batch) -> None:
         super().feed(batch)
         self._count_lookups(batch)
-        if self.stage.has_parent:
-            self._count_parent_hits(batch)
+        self._count_parent_hits(batch)
         if self.stage.settings.hide_hits:
             self._count_withheld(batch)
 
     def _count_lookups(self, batch: Batch) -> None:
         stage = self.stage
         lookups = batch.facts(Lookup)
-        counted = stage.counted(lookups["request"])
-        if stage.has_parent:
-            counted &= lookups["node"] != BS
+        counted = stage.counted(lookups["request"]) & (lookups["node"] != BS)
         units = stage.units(lookups["request"][counted])
         hit = lookups["hit"][counted]
         sizes = stage.lengths.sizes[lookups["file"][counted]]
@@ -112,7 +109,7 @@ class ReplacementMeter(SizedMeter):
             "byte_hit_ratio": self._hit_bytes.mean().metric(predicted_bytes),
             "delayed_hits": Metric(self._delayed),
         }
-        if self.stage.has_parent:
+        if self.stage.settings.parent_cache is not None:
             metrics["parent_hit_ratio"] = self._parent_hits.mean().metric()
         metrics |= served.metrics
         if self.stage.settings.hide_hits:

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any, ClassVar
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -41,6 +42,13 @@ from edgeemu.protocols.replacement.theory.characteristic_time import OCCUPANCY, 
 _BYTES_PER_TRIP = 60  # for the forecast: a request and its reply, beside the file
 
 
+class _ParentCache(NamedTuple):
+    capacity: int
+    """In bytes or in files."""
+    footprints: Ints
+    """What each file takes up, in the same unit."""
+
+
 class Replacement(SizedStage[ReplacementSettings]):
     """Ordinary caches with an eviction policy, such as LRU, SIEVE, S3-FIFO or GDSF."""
 
@@ -77,20 +85,16 @@ class Replacement(SizedStage[ReplacementSettings]):
             return np.broadcast_to(np.int64(1), self.catalog.files)
         return self.lengths.sizes
 
-    @property
-    def parent_capacity(self) -> int:
-        """What the parent holds, in bytes or in files."""
-        given = self.settings.parent_cache or 0
-        return (
-            parse_capacity(given, f"{self.name}.parent_cache") if isinstance(given, str) else given
-        )
-
-    @property
-    def parent_footprints(self) -> Ints:
-        """What each file takes up in the parent, in the same unit."""
-        if isinstance(self.settings.parent_cache, str):
-            return self.lengths.sizes
-        return np.broadcast_to(np.int64(1), self.catalog.files)
+    @cached_property
+    def parent(self) -> _ParentCache | None:
+        """The base station's cache, unless the base station holds every file."""
+        given = self.settings.parent_cache
+        if given is None:
+            return None
+        if isinstance(given, str):
+            capacity = parse_capacity(given, f"{self.name}.parent_cache")
+            return _ParentCache(capacity, self.lengths.sizes)
+        return _ParentCache(given, np.broadcast_to(np.int64(1), self.catalog.files))
 
     @property
     def predictable(self) -> bool:
@@ -113,13 +117,17 @@ class Replacement(SizedStage[ReplacementSettings]):
 
     def check(self, inputs: Inputs) -> None:
         self._policy()
-        if self.settings.copy is not None and not self.has_parent:
+        if self.parent is not None:
+            self._check_parent(self.parent, inputs)
+        elif self.settings.copy is not None:
             raise InputError(
                 f"{self.name}.copy: it says which of two tiers keeps a file, and there is no "
                 f"parent cache. Set {self.name}.parent_cache, such as {self.catalog.files // 2}, "
                 "or remove copy."
             )
-        held = self.parent_capacity // self.catalog.payload
+
+    def _check_parent(self, parent: _ParentCache, inputs: Inputs) -> None:
+        held = parent.capacity // self.catalog.payload
         if isinstance(self.settings.parent_cache, str) and self.catalog.lengths is None:
             inputs.warnings.append(
                 f"{self.name}.parent_cache is in bytes, but files have equal lengths, so each "
@@ -128,23 +136,23 @@ class Replacement(SizedStage[ReplacementSettings]):
             )
 
     def provider(self) -> Node | None:
-        return Origin(self.catalog, self.lengths) if self.has_parent else super().provider()
+        return Origin(self.catalog, self.lengths) if self.parent else super().provider()
 
     def base_station(self) -> Node | None:
-        if self.has_parent:
-            return self._parent()
+        if self.parent:
+            return self._parent_node(self.parent)
         if not self.receives(Unleased):
             return super().base_station()
         catalog = self.catalog
         config = BaseStationConfig(catalog.files, catalog.payload, self.lengths, self.capacities)
         return BaseStation(config)
 
-    def _parent(self) -> Node:
+    def _parent_node(self, parent: _ParentCache) -> Node:
         cache = CacheConfig(
-            capacity=self.parent_capacity,
+            capacity=parent.capacity,
             policy=self._policy(),
             lengths=self.lengths,
-            footprints=self.parent_footprints,
+            footprints=parent.footprints,
             ttl=self.settings.ttl,
             fetch_byte_time=self.scenario.links["core"].ns_per_byte,
         )
@@ -154,7 +162,7 @@ class Replacement(SizedStage[ReplacementSettings]):
 
     def cell(self, number: int) -> Node:
         awaits_permit = self.receives(Unleased)
-        crossed = ("backhaul", "core") if self.has_parent else ("backhaul",)
+        crossed = ("backhaul", "core") if self.parent else ("backhaul",)
         config = CacheConfig(
             capacity=0 if awaits_permit else int(self.capacities[number]),
             policy=self._policy(),
@@ -178,16 +186,19 @@ class Replacement(SizedStage[ReplacementSettings]):
 
     def reply_lengths(self, link: str, published: Mapping[str, Any]) -> ReplyLengths | None:
         replies = super().reply_lengths(link, published)
-        if replies is None or (link == "core" and not self.has_parent):
+        if replies is None:
             return None
         if link == "core":
-            return replace(replies, weights=self._parent_misses(published), exact=False)
+            if self.parent is None:
+                return None
+            misses = self._parent_misses(self.parent, published)
+            return replace(replies, weights=misses, exact=False)
         if link != "backhaul" or not self.cell_shares.any():
             return replies
         misses = self._miss_model(self.cell_shares).misses(published.get("caches"))
         return replace(replies, weights=misses, exact=self.predictable)
 
-    def _parent_misses(self, published: Mapping[str, Any]) -> Floats:
+    def _parent_misses(self, parent: _ParentCache, published: Mapping[str, Any]) -> Floats:
         """A rule of thumb, which takes the cells' misses for independent requests."""
         covered = float(self.cell_shares.sum())
         arriving = max(0.0, 1 - covered) * self.catalog.popularity
@@ -199,8 +210,8 @@ class Replacement(SizedStage[ReplacementSettings]):
         model = MissModel(
             policy="lru",
             popularity=arriving / share,
-            footprints=self.parent_footprints,
-            capacities=[self.parent_capacity],
+            footprints=parent.footprints,
+            capacities=[parent.capacity],
             shares=np.array([share]),
             counted=range(self.requests.warmup, self.requests.count),
         )
@@ -213,7 +224,7 @@ class Replacement(SizedStage[ReplacementSettings]):
         trips = self.requests.count * (2 - hit_ratio)
         payload = self.catalog.payload
         stock = self.catalog.files * payload
-        if self.has_parent:  # which is taken to serve half of the cells' misses
+        if self.parent:  # which is taken to serve half of the cells' misses
             trips += self.requests.count * (1 - hit_ratio) / 2
             stock = 0
         sent = trips * (payload + _BYTES_PER_TRIP) + stock

@@ -19,6 +19,7 @@ from edgeemu.scheme.eviction import DEFAULT_DECAY, POLICIES, EvictionPolicy, mak
 from edgeemu.scheme.metrics import Mean, Metric, Outcome
 from edgeemu.scheme.serving.moving import Handovers, Spots, keeps_logged_users
 from edgeemu.scheme.serving.origin import Provider, Station
+from edgeemu.scheme.serving.tiers import miss_path
 from edgeemu.scheme.serving.traffic import LinkBytes, Quantiles
 from edgeemu.scheme.serving.users import (
     Finished,
@@ -42,7 +43,6 @@ _COSTED_LINKS = {
     "macro": "between the base station and users",
     "d2d": "from user to user",
 }
-_ALWAYS_COSTED = ("backhaul", "access")
 
 
 class ServingStage(Stage[S]):
@@ -225,11 +225,10 @@ class ServingMeter(Meter):
         tail = self.__latencies.at(_TAIL)
         metrics["latency_p99"] = Metric(None if tail is None else tail / SECOND)
         requests = self.stage.requests.count - self.stage.requests.warmup
-        for link in _COSTED_LINKS:
-            if link in _ALWAYS_COSTED or self.__bytes.sent[link]:
+        always = miss_path(self.stage)
+        for link in dict.fromkeys([*_COSTED_LINKS, *always]):
+            if link in always or self.__bytes.sent[link]:
                 metrics[f"{link}_bytes"] = Metric(self.__bytes.sent[link] / requests)
-        if self.stage.has_parent is True:
-            metrics["core_bytes"] = Metric(self.__bytes.sent["core"] / requests)
         if self.__handovers is not None:
             metrics["handovers"] = self.__handovers.metric()
         sizes = self.stage.catalog.lengths

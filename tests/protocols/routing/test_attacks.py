@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import edgeemu
-from edgeemu.attacks.epsilon import lower_bound
+from edgeemu.attacks.epsilon.bounds import lower_bound
 from edgeemu.experiments.running import measure
 from edgeemu.protocols.routing.scorers import auc_within_cells
 from edgeemu.protocols.routing.theory import central

@@ -1,4 +1,8 @@
-"""The cells, the base station as a store or as their parent cache, and the provider above it."""
+"""The nodes of ordinary caching.
+
+A `cell` is a cache. The `base_station` either holds every file, or is a parent cache that works as
+a cell does and takes its own misses to the `provider`.
+"""
 
 from edgeemu.protocols.replacement.nodes.base_station import (
     BaseStation,
