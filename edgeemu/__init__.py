@@ -11,7 +11,7 @@ from edgeemu.version import __version__
 if TYPE_CHECKING:
     from edgeemu.errors import InputError, RunError
     from edgeemu.experiments.results import Run, open
-    from edgeemu.experiments.running import run
+    from edgeemu.experiments.run import run
     from edgeemu.experiments.sweep.grid import Sweep, sweep
 
 __all__ = ["InputError", "Run", "RunError", "Sweep", "__version__", "open", "run", "sweep"]
@@ -24,7 +24,7 @@ _MODULES = {
     "Sweep": "experiments.sweep.grid",
     "sweep": "experiments.sweep.grid",
     "open": "experiments.results",
-    "run": "experiments.running",
+    "run": "experiments.run",
 }
 
 if not TYPE_CHECKING:

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from edgeemu.attacks.epsilon.bounds import log_ratio
-from edgeemu.experiments.running import measure
+from edgeemu.experiments.run import measure
 from edgeemu.report.sweep.tables import over_seeds
 
 SEEDS = 300

@@ -15,7 +15,7 @@ import typer
 import edgeemu
 from edgeemu import extend, maths
 from edgeemu.cli import app
-from edgeemu.experiments.running import measure
+from edgeemu.experiments.run import measure
 from edgeemu.maths import dbitflip, gf2, gf65536, intervals, solver
 from edgeemu.plugins.registry import Registry
 from edgeemu.scenario.bundled import topologies

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import edgeemu
 from edgeemu.engine.links import LINK_CLASSES
-from edgeemu.experiments.running import measure
+from edgeemu.experiments.run import measure
 from edgeemu.scenario.source import find
 
 SERVING = "leasing", "routing", "probabilistic", "coded", "relay"

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import edgeemu
-from edgeemu.experiments.running import measure
+from edgeemu.experiments.run import measure
 from scripts import api
 from tests.test_manual import BLOCK, ROOT, run
 

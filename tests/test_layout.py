@@ -11,7 +11,7 @@ import pytest
 import edgeemu
 from edgeemu import extend as ee
 from edgeemu.engine.host import Host
-from edgeemu.experiments.preparing import prepare_job
+from edgeemu.experiments.jobs import prepare_job
 from edgeemu.plugins.registry import Registry
 from edgeemu.runtime import isolation
 from edgeemu.runtime.inline import run_inline

@@ -18,8 +18,8 @@ import pytest
 
 import edgeemu
 from edgeemu.cli import app
-from edgeemu.experiments.reproducing import figures
-from edgeemu.experiments.running import measure
+from edgeemu.experiments.reproduce import figures
+from edgeemu.experiments.run import measure
 from edgeemu.plugins.registry import Registry
 from scripts import api, reference, surface
 from scripts.findings import runs

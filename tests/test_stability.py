@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 import edgeemu
-from edgeemu.experiments.running import measure
+from edgeemu.experiments.run import measure
 from edgeemu.trace.store.writer import FORMAT
 from scripts.surface import FIXTURES, PROMISES, surface
 

@@ -42,14 +42,14 @@ def audit(
     address: Address = None,
 ) -> None:
     """Say what a cache leaks on a request log, and which defence stops that most cheaply."""
-    from edgeemu.experiments.audit import auditing
+    from edgeemu.experiments.audit.run import audit as run_audit
     from edgeemu.report.document import decision_text
 
     logs = [*(logs or ()), *(requests or ())]
     if not logs:
         raise InputError("give a request log, as in: edgeemu audit access.log")
     files = input_files(catalog, sites, users, logs)
-    done = auditing.audit(files, parse_changes(changes), require or (), out, inline, address)
+    done = run_audit(files, parse_changes(changes), require or (), out, inline, address)
     if as_json:
         print(json.dumps(done.result, indent=1))
         return

@@ -18,7 +18,7 @@ def diff(
     ] = None,
 ) -> None:
     """Show the settings and metrics in which two runs differ, and where their traces part."""
-    from edgeemu.report.plots.drawing import save
+    from edgeemu.report.plots.charts import save
     from edgeemu.report.run.differences import common_pictures, diff_lines
     from edgeemu.trace.store.folder import RunFolder
 

@@ -103,8 +103,8 @@ def _exit_if_stuck(relayed: int) -> None:
         return
     time.sleep(_UNWIND_SECONDS)
     try:
-        if recording := sys.modules.get("edgeemu.experiments.recording"):
-            recording.Recording.abandon_all()
+        if run_folder := sys.modules.get("edgeemu.experiments.run_folder"):
+            run_folder.Recording.abandon_all()
         if os.isatty(_STDERR):
             os.write(_STDERR, _SHOW_CURSOR)  # a progress bar hides it
         os.write(_STDERR, b"interrupted\n")

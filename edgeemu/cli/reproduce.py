@@ -18,11 +18,12 @@ def reproduce(
     address: Address = None,
 ) -> None:
     """Make the papers' figures, each as PNG, PDF and CSV. With no name, list them."""
-    from edgeemu.experiments import reproducing
+    from edgeemu.experiments.reproduce import figures
+    from edgeemu.experiments.reproduce import reproduce as draw_figures
 
-    chosen = reproducing.figures(figure or "all")
+    chosen = figures(figure or "all")
     if figure is None:
         print(*aligned((each.name, each.title) for each in chosen), sep="\n")
         return
-    for path in reproducing.reproduce(chosen, out, inline, address):
+    for path in draw_figures(chosen, out, inline, address):
         print(printable(path))

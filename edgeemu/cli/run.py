@@ -26,11 +26,11 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Run a scenario, attack its trace, and print costs and verdicts."""
-    from edgeemu.experiments import running
+    from edgeemu.experiments.run import run as run_scenario
     from edgeemu.report.run.summary import summary
     from edgeemu.trace.store.folder import RunFolder
 
-    done = running.run(
+    done = run_scenario(
         scenario,
         out=out,
         set=parse_changes(changes),

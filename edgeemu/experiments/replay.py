@@ -8,7 +8,7 @@ from typing import Any
 
 from edgeemu.attacks.attack_run import AttackRun, LocalAttack, PreparedAttack
 from edgeemu.errors import InputError, nearest
-from edgeemu.experiments.preparing import prepare_attack, prepare_job
+from edgeemu.experiments.jobs import prepare_attack, prepare_job
 from edgeemu.plugins.registry import Paths, Registry, read_plugins
 from edgeemu.scenario.adversaries import read_adversary
 from edgeemu.scenario.source import find

@@ -6,7 +6,7 @@ from unittest import mock
 
 import numpy as np
 
-from edgeemu.experiments.running import measure
+from edgeemu.experiments.run import measure
 from edgeemu.protocols.routing.figures import FIGURES
 from edgeemu.protocols.routing.theory import central
 from edgeemu.protocols.routing.theory.noise import highest_auc

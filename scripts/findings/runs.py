@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from edgeemu.experiments.running import measure
+from edgeemu.experiments.run import measure
 from edgeemu.report.run.summary import measured
 from edgeemu.scenario.source import parse_value
 

@@ -6,8 +6,8 @@ import pytest
 
 from edgeemu.attacks.epsilon.bounds import lower_bound
 from edgeemu.errors import InputError
-from edgeemu.experiments.preparing import prepare_job
-from edgeemu.experiments.running import measure
+from edgeemu.experiments.jobs import prepare_job
+from edgeemu.experiments.run import measure
 from edgeemu.maths import zipf
 from edgeemu.plugins.registry import Registry
 from edgeemu.scenario.source import find

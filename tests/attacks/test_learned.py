@@ -15,7 +15,7 @@ from edgeemu.attacks.learned import rehearsals as rehearsing
 from edgeemu.attacks.learned.scorer import LearnedScorer
 from edgeemu.attacks.learned.view import blocks
 from edgeemu.attacks.scoring.guesses import field_codes
-from edgeemu.experiments.running import measure
+from edgeemu.experiments.run import measure
 from edgeemu.plugins.registry import Registry
 from edgeemu.runtime import scheduler, worker
 

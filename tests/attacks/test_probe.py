@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from edgeemu.attacks.probe.matching import PROBES_PER_BLOCK, matched_auc
 from edgeemu.errors import InputError
-from edgeemu.experiments.running import measure
+from edgeemu.experiments.run import measure
 from edgeemu.protocols.replacement.nodes import Cell, HidingCell
 from edgeemu.scheme.metrics import auc
 

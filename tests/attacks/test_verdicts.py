@@ -8,7 +8,7 @@ from scipy import stats
 
 import edgeemu
 from edgeemu.attacks.epsilon.bounds import log_ratio
-from edgeemu.experiments.running import measure
+from edgeemu.experiments.run import measure
 from edgeemu.report.run.summary import summary
 from edgeemu.scheme.claim import Claim
 from edgeemu.scheme.metrics import Mean, Metric

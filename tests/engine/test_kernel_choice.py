@@ -63,7 +63,7 @@ def test_a_missing_module_is_mentioned_once_in_a_long_run(
     long_from, said, folder, tmp_path, monkeypatch, recwarn
 ):
     for_another_python(folder)
-    monkeypatch.setattr("edgeemu.experiments.running.LONG_RUN_FRAMES", long_from)
+    monkeypatch.setattr("edgeemu.experiments.run.LONG_RUN_FRAMES", long_from)
     assert run(tmp_path)["kernel"] == "python"
     assert sum("C compiler" in str(each.message) for each in recwarn) == said
 

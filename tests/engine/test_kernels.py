@@ -18,7 +18,7 @@ from edgeemu.engine import ALL_USERS, BS, MS, PROVIDER, USER, Fact, Message, Nod
 from edgeemu.engine.host import Host
 from edgeemu.engine.links import LINK_CLASSES, NEVER, Fault, LinkClass, Network
 from edgeemu.errors import RunError
-from edgeemu.experiments.running import measure
+from edgeemu.experiments.run import measure
 from edgeemu.kernel_choice import VARIABLE, Choice
 
 KERNELS = ("python", "compiled")

@@ -8,9 +8,9 @@ import pytest
 
 from edgeemu.errors import InputError
 from edgeemu.experiments.audit import subject
-from edgeemu.experiments.audit.auditing import audit
 from edgeemu.experiments.audit.defences import least_max_padding
-from edgeemu.experiments.running import measure
+from edgeemu.experiments.audit.run import audit
+from edgeemu.experiments.run import measure
 from edgeemu.experiments.targets import Target
 from edgeemu.report.document import decision_text
 

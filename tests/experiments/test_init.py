@@ -10,8 +10,8 @@ import pytest
 
 from edgeemu.errors import InputError
 from edgeemu.experiments.init import write_scenario
-from edgeemu.experiments.preparing import prepare_job
-from edgeemu.experiments.running import measure
+from edgeemu.experiments.jobs import prepare_job
+from edgeemu.experiments.run import measure
 from edgeemu.plugins.registry import Registry
 from edgeemu.scenario.bundled import topologies
 from edgeemu.scenario.source import find

@@ -8,7 +8,7 @@ import pytest
 import edgeemu
 from edgeemu.errors import InputError
 from edgeemu.experiments.init import write_scenario
-from edgeemu.experiments.preparing import prepare_job
+from edgeemu.experiments.jobs import prepare_job
 from edgeemu.plugins.registry import Registry
 from edgeemu.runtime.inline import run_inline
 from edgeemu.scenario.source import find

@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import edgeemu
-from edgeemu.experiments.running import measure
-from edgeemu.experiments.search import Search, choose
-from edgeemu.experiments.sweep.outcome import _conclusion
+from edgeemu.experiments.run import measure
+from edgeemu.experiments.sweep.document import _conclusion
+from edgeemu.experiments.sweep.search import Search, choose
 from edgeemu.runtime.tasks import Attempt
 from edgeemu.scheme.serving.traffic import Quantiles
 

@@ -8,7 +8,7 @@ import tomllib
 import tomli_w
 from msgspec import structs
 
-from edgeemu.experiments.preparing import prepare_job
+from edgeemu.experiments.jobs import prepare_job
 from edgeemu.plugins.registry import Registry
 from edgeemu.runtime.plan import plan
 from edgeemu.scenario.bundled import topologies

@@ -3,7 +3,7 @@
 import pytest
 
 import edgeemu
-from edgeemu.experiments.audit.auditing import audit
+from edgeemu.experiments.audit.run import audit
 from edgeemu.report.plots.frontier import Frontier, Option, efficient
 from edgeemu.scheme.metrics import Metric
 from tests.experiments.test_audit import write_log

@@ -4,7 +4,7 @@ import matplotlib
 import pytest
 from matplotlib.colors import to_hex
 
-from edgeemu.report.plots import drawing
+from edgeemu.report.plots import charts
 from edgeemu.scheme.plots import Picture, Series
 
 THEORY = Series("_lru $", [1, 2], [3, 4])
@@ -13,7 +13,7 @@ PICTURE = Picture("$\\nosuch$ 日本", "$x^", "y", [THEORY, Series("lfu", [1, 2]
 
 
 def test_series_with_one_label_share_a_colour_and_a_legend_entry():
-    (axes,) = drawing.figure([PICTURE]).axes
+    (axes,) = charts.figure([PICTURE]).axes
     theory, other, measured = (to_hex(line.get_color()) for line in axes.lines)
     assert theory == measured != other
     assert [text.get_text() for text in axes.get_legend().get_texts()] == ["_lru $", "lfu"]
@@ -22,7 +22,7 @@ def test_series_with_one_label_share_a_colour_and_a_legend_entry():
 @pytest.mark.parametrize(("entries", "words"), [(2, 1), (4, 9), (13, 1)])
 def test_a_legend_covers_no_panel_and_no_label_and_stays_on_the_sheet(entries, words):
     series = [Series("word " * words + str(n), [0, 1], [n, n]) for n in range(entries)]
-    sheet = drawing.figure([Picture("title", "label " * 2 * words, "y", series)] * 4)
+    sheet = charts.figure([Picture("title", "label " * 2 * words, "y", series)] * 4)
     sheet.draw_without_rendering()
     parts = [part for axes in sheet.axes for part in (axes, axes.xaxis.label)]
     for axes in sheet.axes:
@@ -33,13 +33,13 @@ def test_a_legend_covers_no_panel_and_no_label_and_stays_on_the_sheet(entries, w
 
 def test_bars_stand_side_by_side():
     bars = [Series(label, [0, 10], [1, 2], "bars") for label in "ab"]
-    (axes,) = drawing.figure([Picture("", "", "", bars)]).axes
+    (axes,) = charts.figure([Picture("", "", "", bars)]).axes
     spans = sorted((bar.get_x(), bar.get_x() + bar.get_width()) for bar in axes.patches)
     assert spans == [(-4, 0), (0, 4), (6, 10), (10, 14)]
 
 
 def test_panels_wrap_after_three():
-    places = [axes.get_subplotspec().get_geometry() for axes in drawing.figure([PICTURE] * 4).axes]
+    places = [axes.get_subplotspec().get_geometry() for axes in charts.figure([PICTURE] * 4).axes]
     assert places == [(2, 3, n, n) for n in range(4)]
 
 
@@ -47,6 +47,6 @@ def test_panels_wrap_after_three():
 @pytest.mark.parametrize(("suffix", "start"), [("png", b"\x89PNG"), ("pdf", b"%PDF")])
 def test_it_saves_any_text_and_leaves_no_state(tmp_path, suffix, start):
     before = dict(matplotlib.rcParams.copy())
-    drawing.save([PICTURE], tmp_path / f"plot.{suffix}", "$\\nosuch$")
+    charts.save([PICTURE], tmp_path / f"plot.{suffix}", "$\\nosuch$")
     assert (tmp_path / f"plot.{suffix}").read_bytes().startswith(start)
     assert dict(matplotlib.rcParams.copy()) == before

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 import edgeemu
-from edgeemu.experiments.running import measure
+from edgeemu.experiments.run import measure
 
 full = pytest.mark.full
 SCRIPT = Path(__file__).resolve().parents[2] / "scripts" / "cluster"

@@ -3,7 +3,7 @@
 import pytest
 
 from edgeemu.errors import RunError
-from edgeemu.experiments.running import measure
+from edgeemu.experiments.run import measure
 from edgeemu.kernel_choice import VARIABLE
 
 PLUGIN = '''

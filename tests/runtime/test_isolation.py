@@ -11,8 +11,8 @@ import pytest
 
 import edgeemu
 from edgeemu import extend as ee
-from edgeemu.experiments.preparing import prepare_job
-from edgeemu.experiments.running import measure
+from edgeemu.experiments.jobs import prepare_job
+from edgeemu.experiments.run import measure
 from edgeemu.plugins.registry import Registry
 from edgeemu.runtime.isolation import COPIED_BYTES, FEW_CELLS, Isolation
 from edgeemu.scenario.source import find

@@ -2,7 +2,7 @@
 
 import pytest
 
-from edgeemu.experiments.preparing import prepare_job
+from edgeemu.experiments.jobs import prepare_job
 from edgeemu.plugins.registry import Registry
 from edgeemu.plugins.shipping import PackedJob
 from edgeemu.scenario.source import find, topologies

@@ -17,7 +17,7 @@ import psutil
 import pytest
 
 import edgeemu
-from edgeemu.experiments.running import measure
+from edgeemu.experiments.run import measure
 
 full = pytest.mark.full
 PLUGIN = Path(__file__).with_name("faulty.py")
@@ -131,7 +131,7 @@ def test_a_program_that_imported_ray_gets_everything_back_and_its_home_untouched
 ):
     """It runs in an odd folder, which holds a stray module that no worker may import."""
     program = """
-import os, signal, subprocess, sys, psutil, ray, edgeemu.experiments.running
+import os, signal, subprocess, sys, psutil, ray, edgeemu.experiments.run
 def state():
     handlers = [signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)]
     children = psutil.Process().children(recursive=True)

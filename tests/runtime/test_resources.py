@@ -8,7 +8,7 @@ import psutil
 import pytest
 
 from edgeemu.errors import InputError
-from edgeemu.experiments.preparing import prepare_job
+from edgeemu.experiments.jobs import prepare_job
 from edgeemu.plugins.registry import Registry, read_plugins
 from edgeemu.runtime import resources
 from edgeemu.runtime.plan import Capacity, plan

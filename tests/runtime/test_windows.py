@@ -3,8 +3,8 @@ import json
 import pytest
 
 from edgeemu.errors import InputError
-from edgeemu.experiments.preparing import prepare_job
-from edgeemu.experiments.running import measure
+from edgeemu.experiments.jobs import prepare_job
+from edgeemu.experiments.run import measure
 from edgeemu.plugins.registry import Registry
 from edgeemu.runtime.plan import Capacity, plan
 from edgeemu.scenario.source import find

@@ -5,7 +5,7 @@ import zlib
 import pytest
 
 import edgeemu
-from edgeemu.experiments.preparing import prepare_job
+from edgeemu.experiments.jobs import prepare_job
 from edgeemu.experiments.replay import attack
 from edgeemu.plugins.registry import Registry
 from edgeemu.scenario.source import find

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import edgeemu
 from edgeemu.errors import InputError
-from edgeemu.experiments.preparing import prepare_job
+from edgeemu.experiments.jobs import prepare_job
 from edgeemu.plugins.registry import Registry
 from edgeemu.scenario.schema.units import UNITS, format_quantity, parse_quantity
 from edgeemu.scenario.source import find, parse_value

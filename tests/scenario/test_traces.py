@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from edgeemu.engine import SECOND
 from edgeemu.errors import InputError
-from edgeemu.experiments.preparing import prepare_job
+from edgeemu.experiments.jobs import prepare_job
 from edgeemu.plugins.registry import Registry
 from edgeemu.runtime.inline import run_inline
 from edgeemu.scenario.source import find

@@ -8,8 +8,8 @@ import edgeemu
 from edgeemu.errors import InputError
 from edgeemu.experiments.audit.subject import make_subject
 from edgeemu.experiments.init import write_scenario
-from edgeemu.experiments.preparing import prepare_job
-from edgeemu.experiments.running import measure
+from edgeemu.experiments.jobs import prepare_job
+from edgeemu.experiments.run import measure
 from edgeemu.extend import Requested
 from edgeemu.plugins.registry import Registry
 from edgeemu.protocols.replacement.stage import Replacement

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from edgeemu.errors import RunError
-from edgeemu.experiments.running import measure
+from edgeemu.experiments.run import measure
 
 PLUGIN = """
 import numpy as np

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from edgeemu.report.plots.drawing import save
+from edgeemu.report.plots.charts import save
 from edgeemu.scheme.sizes.padding import Padding, best_error, entropy, overhead, pad
 from edgeemu.scheme.sizes.padding_plot import padding_picture
 

@@ -11,7 +11,7 @@ import pytest
 
 import edgeemu
 from edgeemu.errors import InputError
-from edgeemu.experiments.running import measure
+from edgeemu.experiments.run import measure
 
 SIZES = [0, 1, 63, 64, 65, 1000, 1100, 70_000, 3_000_000_000]
 REPLY_HEADER = len(b"\x82\xa6ticket\xd3........\xa4data\xc6....")

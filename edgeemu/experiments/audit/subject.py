@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from edgeemu.errors import InputError
 from edgeemu.experiments.init import write_scenario
-from edgeemu.experiments.preparing import prepare_job
+from edgeemu.experiments.jobs import prepare_job
 from edgeemu.logs.queries import Aliases, find_aliases
 from edgeemu.plugins.registry import Registry
 from edgeemu.runtime.job import Job

@@ -4,6 +4,6 @@
 `user_files`, and which `checking` tries as a run would.
 """
 
-from edgeemu.experiments.init.writing import write_scenario
+from edgeemu.experiments.init.scenario_file import write_scenario
 
 __all__ = ["write_scenario"]

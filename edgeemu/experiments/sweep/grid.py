@@ -11,12 +11,12 @@ from typing import Any
 import pyarrow as pa
 
 from edgeemu.errors import InputError, RunError
-from edgeemu.experiments.best import write_scenario_at
-from edgeemu.experiments.preparing import build_job
-from edgeemu.experiments.search import Choice, Search, Values, choose
-from edgeemu.experiments.sweep.outcome import described, frontiers, sweep_decision
+from edgeemu.experiments.best_scenario import write_scenario_at
+from edgeemu.experiments.jobs import build_job
+from edgeemu.experiments.sweep.document import described, frontiers, sweep_decision
 from edgeemu.experiments.sweep.point_runner import PointRunner
 from edgeemu.experiments.sweep.points import Point, SweepFolder
+from edgeemu.experiments.sweep.search import Choice, Search, Values, choose
 from edgeemu.plugins.registry import Paths, Registry, read_plugins
 from edgeemu.report.document import Decision, decision_fragment, decision_text, write_decision
 from edgeemu.report.sweep.plots import write_plots

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from edgeemu.errors import InputError, RunError
-from edgeemu.experiments.preparing import build_job, with_label
-from edgeemu.experiments.recording import Recording
+from edgeemu.experiments.jobs import build_job, with_label
+from edgeemu.experiments.run_folder import Recording
 from edgeemu.experiments.sweep.points import Point, SweepFolder
 from edgeemu.experiments.targets import check_name, full_name, named_metrics
 from edgeemu.plugins.registry import Registry

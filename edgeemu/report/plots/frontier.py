@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Final
 
-from edgeemu.report.plots import drawing
+from edgeemu.report.plots import charts
 from edgeemu.scheme.metrics import Metric
 from edgeemu.scheme.plots import Picture, Series
 
@@ -66,12 +66,12 @@ def frontier_figure(frontier: Frontier) -> "Figure":
     labels = list(dict.fromkeys(option.series for option in options))
     series = [_points(label, [o for o in options if o.series == label]) for label in labels]
     picture = Picture(frontier.title, frontier.leak, frontier.cost, series, log_y=frontier.log_cost)
-    sheet = drawing.figure([picture])
+    sheet = charts.figure([picture])
     width, height = sheet.get_size_inches()
     sheet.set_size_inches(max(width, _SIZE[0]), max(height, _SIZE[1]))
     axes = sheet.axes[0]
     for option in options:
-        colour = drawing.COLOURS[labels.index(option.series) % len(drawing.COLOURS)]
+        colour = charts.COLOURS[labels.index(option.series) % len(charts.COLOURS)]
         axes.hlines(_value(option.cost), *_ends(option.leak), color=colour, linewidth=1)
     best = efficient(frontier)
     across = [_value(option.leak) for option in best]
@@ -89,7 +89,7 @@ def frontier_figure(frontier: Frontier) -> "Figure":
 def _name_points(sheet: "Figure", options: Sequence[Option]) -> None:
     """Each name takes the first place beside its point that no other name has."""
     axes = sheet.axes[0]
-    with drawing.any_script():
+    with charts.any_script():
         sheet.draw_without_rendering()
         taken = [text.get_window_extent() for text in axes.texts]
         for option in sorted(options, key=lambda each: not each.chosen):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Final
 import msgspec
 from msgspec.structs import replace
 
-from edgeemu.report.plots import drawing
+from edgeemu.report.plots import charts
 from edgeemu.report.terminal import printable
 from edgeemu.scheme.plots import Picture
 from edgeemu.trace.store.folder import RunFolder, reading
@@ -55,7 +55,7 @@ def _picture(raw: Any) -> Picture:
 
 
 def _image(picture: Picture) -> tuple[str, str]:
-    return f"{picture.title}: {picture.y} against {picture.x}", data_url(drawing.figure([picture]))
+    return f"{picture.title}: {picture.y} against {picture.x}", data_url(charts.figure([picture]))
 
 
 def data_url(sheet: "Figure") -> str:
@@ -64,7 +64,7 @@ def data_url(sheet: "Figure") -> str:
 
     file = io.BytesIO()
     kind = "svg+xml"
-    with drawing.any_script(), matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": ""}):
+    with charts.any_script(), matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": ""}):
         sheet.savefig(file, format="svg", metadata={"Date": None, "Creator": None})
         if file.tell() > _LARGEST_SVG:
             file = io.BytesIO()

@@ -11,7 +11,7 @@ from edgeemu.report import maps
 from edgeemu.report.html import fill
 from edgeemu.report.plots.images import stage_images
 from edgeemu.report.run import sequence, traffic, verdicts
-from edgeemu.report.run.sampling import sample
+from edgeemu.report.run.frame_sample import sample
 from edgeemu.report.run.summary import BEYOND
 from edgeemu.trace.export.text import write_file
 from edgeemu.trace.store.folder import RunFolder, reading

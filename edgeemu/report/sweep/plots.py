@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Final
 
 import pyarrow as pa
 
-from edgeemu.report.plots.drawing import figure, save_figure
+from edgeemu.report.plots.charts import figure, save_figure
 from edgeemu.report.plots.frontier import Frontier, frontier_figure
 from edgeemu.report.sweep.tables import COUNTS, Row
 from edgeemu.scheme.plots import Picture, Series

@@ -1,6 +1,6 @@
 import pytest
 
-from edgeemu.experiments.running import measure
+from edgeemu.experiments.run import measure
 
 # One square of the paper's grid: four links, with 100 requests each.
 SQUARE = {

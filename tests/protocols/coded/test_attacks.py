@@ -1,6 +1,6 @@
 import pytest
 
-from edgeemu.experiments.running import measure
+from edgeemu.experiments.run import measure
 
 TEXT = {
     "catalog.content": "text",

@@ -2,7 +2,7 @@ import numpy as np
 
 from edgeemu.engine import BS, PROVIDER, cell, user
 from edgeemu.engine.rig import Rig
-from edgeemu.experiments.running import measure
+from edgeemu.experiments.run import measure
 from edgeemu.extend import make_ticket
 from edgeemu.protocols.coded.messages import Collect, Missing
 from edgeemu.protocols.coded.nodes import BaseStation, BaseStationConfig, Cell

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import edgeemu
 from edgeemu.errors import InputError
-from edgeemu.experiments.running import measure
+from edgeemu.experiments.run import measure
 
 QUIET = {"adversary": {}}
 

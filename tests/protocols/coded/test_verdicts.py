@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from edgeemu.experiments.running import measure
+from edgeemu.experiments.run import measure
 from edgeemu.protocols.coded import nodes
 from edgeemu.protocols.coded.stage import Coded
 from edgeemu.protocols.coded.theory import placement, transform

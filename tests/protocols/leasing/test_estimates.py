@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import edgeemu
 from edgeemu.errors import RunError
-from edgeemu.experiments.running import measure
+from edgeemu.experiments.run import measure
 from edgeemu.extend import Estimate, RawEstimate
 from edgeemu.maths import zipf
 from edgeemu.maths.dbitflip import Mechanism

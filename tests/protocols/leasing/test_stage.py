@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import edgeemu
 from edgeemu.errors import InputError, RunError
-from edgeemu.experiments.running import measure
+from edgeemu.experiments.run import measure
 from edgeemu.maths import zipf
 from edgeemu.protocols.leasing.theory import benders
 from tests.fixtures.frames import frames

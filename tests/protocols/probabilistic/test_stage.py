@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import linprog
 
 import edgeemu
-from edgeemu.experiments.running import measure
+from edgeemu.experiments.run import measure
 
 PAPER = {
     "catalog": {"files": 12, "zipf": 0.65, "payload": "160 B"},

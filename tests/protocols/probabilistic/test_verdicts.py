@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from edgeemu.experiments.running import measure
+from edgeemu.experiments.run import measure
 from edgeemu.maths import zipf
 from edgeemu.protocols.probabilistic import scorers
 from edgeemu.protocols.probabilistic.nodes import BaseStation

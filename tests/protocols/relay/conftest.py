@@ -1,7 +1,7 @@
 import pytest
 
-from edgeemu.experiments.preparing import prepare_job
-from edgeemu.experiments.running import measure
+from edgeemu.experiments.jobs import prepare_job
+from edgeemu.experiments.run import measure
 from edgeemu.plugins.registry import Registry
 from edgeemu.runtime.plan import plan
 from edgeemu.runtime.scheduler import LocalHostPool, schedule

@@ -9,7 +9,7 @@ import pytest
 import edgeemu
 from edgeemu.engine import USER
 from edgeemu.errors import InputError
-from edgeemu.experiments.running import measure
+from edgeemu.experiments.run import measure
 from edgeemu.protocols.relay.messages import Hop, LastHop, Relayed, Replace, Usage
 from edgeemu.scheme.serving.users import Requested
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from edgeemu.experiments.running import measure
+from edgeemu.experiments.run import measure
 from edgeemu.protocols.relay.scorers import counting
 from edgeemu.protocols.relay.stage import Relay
 from edgeemu.protocols.relay.theory import masks

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from edgeemu.attacks.probe.scorer import ProbeScorer
 from edgeemu.errors import InputError
-from edgeemu.experiments.running import measure
+from edgeemu.experiments.run import measure
 from edgeemu.extend import EvictionPolicy, frame_length
 from edgeemu.protocols.replacement.messages import Uncached
 from edgeemu.protocols.replacement.nodes import Cell, HidingCell, HidingParent, Parent

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from edgeemu.experiments.running import measure
+from edgeemu.experiments.run import measure
 from edgeemu.extend import make_policy
 from edgeemu.protocols.replacement.stage import Replacement
 

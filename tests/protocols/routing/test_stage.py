@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import edgeemu
 from edgeemu.errors import InputError
-from edgeemu.experiments.running import measure
+from edgeemu.experiments.run import measure
 from edgeemu.protocols.routing.stage import Routing
 from edgeemu.protocols.routing.theory import central
 from edgeemu.protocols.routing.theory.entries import Entries

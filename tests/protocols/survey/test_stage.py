@@ -8,7 +8,7 @@ import scipy
 import edgeemu
 from edgeemu.engine import USER
 from edgeemu.errors import InputError
-from edgeemu.experiments.running import measure
+from edgeemu.experiments.run import measure
 from edgeemu.maths import zipf
 from edgeemu.maths.dbitflip import answers
 from edgeemu.protocols.survey import nodes

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from edgeemu.experiments.running import measure
+from edgeemu.experiments.run import measure
 from edgeemu.maths.dbitflip import answers
 from edgeemu.protocols.survey import nodes
 from edgeemu.protocols.survey.messages.reports import Questionnaire

@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from edgeemu.errors import InputError, nearest
-from edgeemu.experiments.init.checking import check
+from edgeemu.experiments.init.checks import check
+from edgeemu.experiments.init.data_fit import fit
 from edgeemu.experiments.init.draft import Draft
-from edgeemu.experiments.init.fitting import fit
 from edgeemu.experiments.init.toml_writer import commented_toml
-from edgeemu.experiments.preparing import prepare_job
+from edgeemu.experiments.jobs import prepare_job
 from edgeemu.plugins.registry import Registry, topology_summary
 from edgeemu.scenario.bundled import topologies
 from edgeemu.scenario.source import Source, find

@@ -11,17 +11,17 @@ from typing import Any, Final
 
 from edgeemu.errors import InputError, RunError
 from edgeemu.experiments.audit.defences import Defence, defences, present_defence
-from edgeemu.experiments.audit.judging import Goal, Trial, cheapest, nearest_trial, read_goal
-from edgeemu.experiments.audit.subject import LEARNER, NEIGHBOUR, PART, Files, Subject, make_subject
-from edgeemu.experiments.audit.wording import (
+from edgeemu.experiments.audit.document import (
     Findings,
     assumed_cache,
     audit_decision,
     files_unclear,
     too_few,
 )
-from edgeemu.experiments.best import write_scenario_at
-from edgeemu.experiments.preparing import prepare_job
+from edgeemu.experiments.audit.subject import LEARNER, NEIGHBOUR, PART, Files, Subject, make_subject
+from edgeemu.experiments.audit.trials import Goal, Trial, cheapest, nearest_trial, read_goal
+from edgeemu.experiments.best_scenario import write_scenario_at
+from edgeemu.experiments.jobs import prepare_job
 from edgeemu.experiments.targets import Result
 from edgeemu.plugins.registry import Registry
 from edgeemu.report.document import Decision, write_decision

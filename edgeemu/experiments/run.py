@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from edgeemu.errors import InputError
-from edgeemu.experiments.preparing import prepare_job
-from edgeemu.experiments.recording import Recording
+from edgeemu.experiments.jobs import prepare_job
 from edgeemu.experiments.results import Run
+from edgeemu.experiments.run_folder import Recording
 from edgeemu.kernel_choice import choose
 from edgeemu.plugins.registry import Paths, Registry, read_plugins
 from edgeemu.report.terminal import progress_bar, say, say_remarks, warner

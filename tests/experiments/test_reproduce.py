@@ -4,7 +4,7 @@ from dataclasses import replace
 import pytest
 
 from edgeemu.errors import InputError
-from edgeemu.experiments.reproducing import figures, reproduce
+from edgeemu.experiments.reproduce import figures, reproduce
 
 PAPERS = {
     "coded": (4, 7),

@@ -5,7 +5,7 @@ from typing import Any
 
 from msgspec import structs
 
-from edgeemu.experiments.search import PASSES, TOO_CLOSE, Choice, Standing
+from edgeemu.experiments.sweep.search import PASSES, TOO_CLOSE, Choice, Standing
 from edgeemu.report.document import Decision, Section, Table
 from edgeemu.report.plots.frontier import Frontier
 from edgeemu.report.run.summary import counted, measured

@@ -7,8 +7,8 @@ from typing import Final
 from msgspec import structs
 
 from edgeemu.engine import SECOND
-from edgeemu.experiments.audit.judging import AUC, FEWEST_REQUESTS, PARENT_AUC, SIZE_ERROR, Trial
 from edgeemu.experiments.audit.subject import EAVESDROPPER, LEARNER, STAGE, Subject
+from edgeemu.experiments.audit.trials import AUC, FEWEST_REQUESTS, PARENT_AUC, SIZE_ERROR, Trial
 from edgeemu.experiments.targets import Result, Target, exactly, find_metric, serves
 from edgeemu.logs import queries
 from edgeemu.report.document import Decision, Section, Table

@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from edgeemu.errors import InputError, RunError, nearest
-from edgeemu.experiments.preparing import prepare_job
+from edgeemu.experiments.jobs import prepare_job
 from edgeemu.experiments.sweep.points import fingerprint
 from edgeemu.plugins.registry import Registry, installed, load_entry
-from edgeemu.report.plots.drawing import save
+from edgeemu.report.plots.charts import save
 from edgeemu.report.sweep.plots import points_series
 from edgeemu.report.sweep.tables import Row, over_seeds, write_csv
 from edgeemu.report.terminal import progress_bar, say_remarks, warner

@@ -9,7 +9,7 @@ from scipy import stats
 
 import edgeemu
 from edgeemu.cli.sweep import split_values
-from edgeemu.experiments.running import measure
+from edgeemu.experiments.run import measure
 
 SMALL = {"workload.requests": 1000, "adversary.patient": None}
 

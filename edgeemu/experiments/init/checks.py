@@ -6,7 +6,7 @@ from typing import Any
 
 from edgeemu.errors import InputError
 from edgeemu.experiments.init.draft import Draft
-from edgeemu.experiments.preparing import build_job
+from edgeemu.experiments.jobs import build_job
 from edgeemu.plugins.registry import Registry
 from edgeemu.runtime.inline import run_inline
 from edgeemu.runtime.job import Job
