@@ -1,4 +1,4 @@
-"""Warnings about a log that can be read, but whose values suggest that it misleads."""
+"""Warnings about a log that can be read, but whose ids or times suggest a wrong reading."""
 
 from collections.abc import Sequence
 from typing import Final
@@ -14,10 +14,10 @@ _DAY: Final = 86_400 * 10**9
 _STRETCH: Final = 100
 
 
-def implausible_ids(
+def doubts_about_ids(
     given: str, files: Sequence[str], users: Sequence[str] | None, requests: int
 ) -> list[str]:
-    """`files` and `users` are the distinct ids."""
+    """Warnings of ids that never or always repeat, or are spelt badly. Each id is given once."""
     warnings = []
     for column, ids in (("file", files), ("user", users or [])):
         if requests >= _ENOUGH_REQUESTS and len(ids) in (1, requests):
@@ -42,8 +42,8 @@ def implausible_ids(
     return warnings
 
 
-def implausible_times(given: str, times: Ints) -> list[str]:
-    """`times` are sorted nanoseconds. A clock that was not yet set logs 1970."""
+def doubts_about_times(given: str, times: Ints) -> list[str]:
+    """A warning of strays among sorted nanoseconds, such as the 1970 of a clock not yet set."""
     if len(times) < _ENOUGH_REQUESTS:
         return []
     strays = max(1, int(_NOTABLE_SHARE * len(times)))

@@ -10,30 +10,24 @@ import numpy as np
 import pyarrow as pa
 
 from edgeemu.errors import InputError
+from edgeemu.logs.columns.method import OTHERS, READS
+from edgeemu.logs.columns.rules import FETCH_COLUMNS
+from edgeemu.logs.columns.status import is_status, status_code
+from edgeemu.logs.limits import log_limits
 from edgeemu.maths import Bools, Ints
-from edgeemu.tables import Column, Rows
-from edgeemu.tables.columns.names import folded
-from edgeemu.tables.io.limits import Limits
-from edgeemu.tables.operations import OTHERS, READS
+from edgeemu.tables import Rows
+from edgeemu.tables.columns.column import folded
+from edgeemu.tables.columns.samples import BLANKS
 
 Keep = Literal["fetches", "all"] | list[str | int]
 """The value of `workload.keep`."""
 
-FETCH_COLUMNS: Final = (
-    Column("method", "text", required=False),
-    Column("status", "text", required=False),
-    Column("repeats", "number", required=False, low=0),
-)
-"""They are used up here, so a run folder's copy of the log has none of them."""
 
 _KEY: Final = "workload.keep"
 _MOST_NAMED: Final = 4
 _LONGEST_NAMED: Final = 20
 _STATUS_SHARE: Final = 0.8
 _NOTABLE_SHARE: Final = 0.05
-# Servers and CDNs add codes of their own, and log 0 where no reply was sent.
-_STATUSES: Final = {0, 444, *range(494, 500), *range(520, 531), *HTTPStatus}
-_NO_STATUS: Final = -1
 _NEVER: Final = 2**63 - 1
 _COUNT_NAMES: Final = ("count", "requests", "requestcount", "numrequests", "hits")
 _SHORT_REPLIES: Final = (
@@ -109,19 +103,13 @@ def keep_fetches(rows: Rows, keep: Keep | None, given: str) -> Rows:
     return replace(rows, table=table, lines=lines, notes=notes, warnings=warnings)
 
 
-def _status(word: str) -> int:
-    """Of `200`, `200.0`, `2.0E+02`, `200 OK` or `TCP_HIT/200`."""
-    found = re.fullmatch(r"(?:\w+/)?([0-9]{1,3}(?:\.[0-9]+)?(?:[eE]\+?0?2)?)(?: \D.*)?", word)
-    return int(float(found[1])) if found and float(found[1]).is_integer() else _NO_STATUS
-
-
 def _statuses(rows: Rows, given: str, warnings: list[str]) -> _Labels | None:
-    """The status column, unless it only has such a name, as a response time may."""
+    """The status column, or None if its values are no statuses, as with a response time."""
     if "status" not in rows.table.column_names:
         return None
     statuses = _Labels(rows.table["status"])
-    filled = statuses.where(lambda word: word not in ("", "-"))
-    known = statuses.where(lambda word: _status(word) in _STATUSES)
+    filled = statuses.where(lambda word: word not in BLANKS)
+    known = statuses.where(is_status)
     if known.sum() >= _STATUS_SHARE * filled.sum():
         return statuses
     warnings.append(
@@ -158,7 +146,9 @@ def _rules(
                 f"({methods.tally(methods.where(bool))}), so all are kept. List them in {_KEY}."
             )
     if statuses is not None:
-        rules.append(("status", statuses, statuses.where(lambda w: _succeeded(_status(w), codes))))
+        rules.append(
+            ("status", statuses, statuses.where(lambda w: _succeeded(status_code(w), codes)))
+        )
     return rules
 
 
@@ -189,7 +179,9 @@ def _report(reason: str, dropped: Bools, kept: Bools, given: str, warnings: list
 
 def _many_short_replies(statuses: _Labels, kept: Bools, given: str) -> list[str]:
     """Replies that did not carry their whole file are replayed as if they had."""
-    status_of_row = np.array([_status(word) for word in statuses.words], np.int16)[statuses.codes]
+    status_of_row = np.array([status_code(word) for word in statuses.words], np.int16)[
+        statuses.codes
+    ]
     warnings = []
     for status, got, overstated, others in _SHORT_REPLIES:
         count = np.count_nonzero((status_of_row == status) & kept)
@@ -209,11 +201,11 @@ def _label(rows: Rows, name: str) -> str:
 def _with_whole_sizes(
     table: pa.Table, methods: _Labels | None, statuses: _Labels | None, kept: Bools
 ) -> pa.Table:
-    """Gives a row whose reply was not its whole file the size that the file's best replies tell."""
+    """Replaces the size of each partial reply with its file's size, as the best replies show it."""
     sizes = table["size"].to_numpy()
     worth = np.full(len(table), _WHOLE, np.int8)
     if statuses is not None:
-        worth = np.array([_worth(_status(word)) for word in statuses.words], np.int8)[
+        worth = np.array([_worth(status_code(word)) for word in statuses.words], np.int8)[
             statuses.codes
         ]
     if methods is not None:
@@ -263,7 +255,7 @@ def _repeated(rows: Rows, kept: Bools, given: str) -> Ints:
             f"{given}, line {rows.lines[broken.argmax()]}: {_label(rows, 'repeats')} is no whole "
             "number of requests. Round it, or rename the column."
         )
-    limits = Limits.of(trace=True)
+    limits = log_limits()
     limits.check(given, rows=np.minimum(counts, limits.rows + 1).sum(), how="with its repeats, ")
     if not counts.any():
         raise InputError(f"{given}: {_label(rows, 'repeats')} is 0 throughout. Rename the column.")

@@ -69,7 +69,10 @@ def without_queries(rows: Rows, drop: bool | Sequence[str] | None) -> Rows:
 
 
 def find_aliases(ids: Sequence[str], sizes: Floats, requests: Floats) -> Aliases | None:
-    """None if there are too few to matter. A size may be NaN, and `requests` counts or shares."""
+    """The aliases among `ids`, or None if too few matter.
+
+    A size may be NaN, and `requests` may be counts or shares.
+    """
     if not any("?" in each or ";" in each for each in ids):
         return None
     total = requests.sum()
@@ -101,7 +104,7 @@ def find_aliases(ids: Sequence[str], sizes: Floats, requests: Floats) -> Aliases
 
 
 def _evened(sizes: Floats, paths: Ints) -> tuple[Floats, Bools]:
-    """Sizes near their path's median become that median. Also which sizes those are."""
+    """The sizes, with those near their path's median set to it, and a mask of the latter."""
     counts = np.bincount(paths)
     middles = np.cumsum(counts) - counts + counts // 2
     medians = sizes[np.lexsort((sizes, paths))][middles][paths]
@@ -131,12 +134,12 @@ def _choosing_the_file(urls: Sequence[str], sizes: Floats) -> set[str]:
 
 
 def _strays(sizes: Sequence[float]) -> int:
-    """How many differ from the commonest."""
+    """How many sizes differ from the commonest one."""
     return len(sizes) - max(Counter(sizes).values())
 
 
 def _remedy(names: set[str], path_settles_size: bool) -> str:
-    """It goes into a command for the user to copy, so odd names stay out of it."""
+    """The value to suggest for `KEY`. Users paste it into a command, so odd names stay out."""
     if 0 < len(names) <= _MOST_NAMED and all(re.fullmatch(_PLAIN_NAME, each) for each in names):
         return json.dumps(sorted(names))
     return "true" if path_settles_size else '["NAME_OF_THE_TOKEN"]'

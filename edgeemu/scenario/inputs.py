@@ -8,14 +8,13 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from edgeemu.errors import InputError, nearest
-from edgeemu.maths import Ints
+from edgeemu.logs.kinds import log_kind, table_kind
 from edgeemu.scenario.catalog.folder import Folder
 from edgeemu.scenario.schema.tables import ReadingKeys
 from edgeemu.tables import Column, Options, Rows, read_table
-from edgeemu.tables.columns.names import is_unclear_size
+from edgeemu.tables.columns.sizes import is_unclear_size
 from edgeemu.tables.io.files import matches
 from edgeemu.tables.values.size_units import BYTES_IN, stated_unit
 
@@ -86,7 +85,8 @@ class Inputs:
             raise InputError.about(key, "it names no file. Name one, or remove the key.")
         paths = [self.path(key, each) for each in ([given] if isinstance(given, str) else given)]
         given = named(given)
-        rows = read_table(paths, wanted, chosen, f"{owner}.columns", options_of(owner, settings))
+        options = options_of(owner, settings, wanted)
+        rows = read_table(paths, wanted, chosen, f"{owner}.columns", options)
         if refine:
             rows = refine(rows)
         if settings.guessed:
@@ -143,7 +143,7 @@ def named(given: str | list[str]) -> str:
     return given[0] if len(given) == 1 else f"{given[0]} and {len(given) - 1:,} more"
 
 
-def options_of(table: str, settings: ReadingKeys) -> Options:
+def options_of(table: str, settings: ReadingKeys, wanted: Sequence[Column]) -> Options:
     """How to read the `from` of the scenario's `table`."""
     if settings.separator is not None and settings.format not in (None, "csv"):
         raise InputError.about(
@@ -151,7 +151,13 @@ def options_of(table: str, settings: ReadingKeys) -> Options:
         )
     # A shell passes \t on as two characters.
     separator = settings.separator and settings.separator.replace("\\t", "\t")
-    return Options(settings.format, separator, trace=table == "workload")
+    kind = log_kind() if table == "workload" else table_kind(wanted)
+    return Options(settings.format, separator, kind)
+
+
+def columns_for(columns: Sequence[Column], lengths: str) -> list[Column]:
+    """Only real lengths look for sizes under names with a unit, since sizes also price a lease."""
+    return [replace(each, in_bytes=each.name == "size" and lengths == "real") for each in columns]
 
 
 def unclear_units(given: str, rows: Rows) -> list[str]:
@@ -177,19 +183,3 @@ def with_size_unit(table: pa.Table) -> pa.Table:
         return table
     name = f"size ({unit or 'unknown unit'})"
     return table.rename_columns([name if each == "size" else each for each in table.column_names])
-
-
-def number_ids(column: pa.ChunkedArray) -> tuple[list[str], Ints]:
-    """The distinct ids in order of first appearance, and each row's place among them."""
-    encoded = pc.dictionary_encode(column.combine_chunks())
-    # A dictionary from the reader has the file's order, and ids whose rows are gone.
-    renumbered = pc.dictionary_encode(encoded.indices)
-    ids = encoded.dictionary.take(renumbered.dictionary).to_pylist()
-    return ids, renumbered.indices.to_numpy().astype(np.int64)
-
-
-def first_rows(numbers: Ints) -> Ints:
-    """The row in which each number first appears, from the lowest number to the highest."""
-    first = np.full(numbers.max(initial=-1) + 1, len(numbers))
-    np.minimum.at(first, numbers, np.arange(len(numbers)))
-    return first[first < len(numbers)]

@@ -2,7 +2,7 @@
 
 from edgeemu.scenario import resolve
 from edgeemu.scenario.adversaries import read_adversaries
-from edgeemu.scenario.catalog.read import read_catalog, read_trace
+from edgeemu.scenario.catalog.read import read_catalog
 from edgeemu.scenario.inputs import Inputs
 from edgeemu.scenario.model import Scenario
 from edgeemu.scenario.movement.checks import check_movement, check_walks
@@ -12,11 +12,12 @@ from edgeemu.scenario.schema.schemes import Schemes
 from edgeemu.scenario.source import Source
 from edgeemu.scenario.topology.links import read_faults
 from edgeemu.scenario.topology.read import read_topology
-from edgeemu.scenario.workload.match_trace import (
+from edgeemu.scenario.workload.matching import (
     match_trace,
     with_trace_movement,
     with_trace_user_ids,
 )
+from edgeemu.scenario.workload.read import read_trace
 
 
 def load(source: Source, schemes: Schemes) -> tuple[Scenario, Inputs]:

@@ -90,7 +90,7 @@ def find(scenario: ScenarioLike) -> Source:
 
 
 def _keep_saved_filler(tables: dict[str, Any]) -> None:
-    """A run folder names every key. One that names no filler has zeros in its trace's files."""
+    """A run folder names every key, so a folder with no `filler` was run with zeros."""
     catalog = tables.get("catalog")
     if isinstance(catalog, dict) and "folder" in catalog:
         catalog.setdefault("filler", "zeros")

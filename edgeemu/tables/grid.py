@@ -9,7 +9,6 @@ import numpy.typing as npt
 import pyarrow as pa
 
 from edgeemu.errors import InputError
-from edgeemu.tables.dialects import Dialect
 
 Integers = npt.NDArray[np.int64]
 Mask = npt.NDArray[np.bool_]
@@ -26,7 +25,7 @@ class Cells:
     widths: Integers | None = None
     """Where a stray separator can shift a row: its cells up to the last that is not empty."""
     damaged: Integers | None = None
-    """The lines of a log that gave no row."""
+    """The lines that gave no row, where the grid is lenient."""
     guessed_code_page: bool = False
 
 
@@ -45,12 +44,10 @@ class Grid:
     unit: str = "line"
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    dialect: Dialect | None = None
-    """What the names mean, where the format itself settles that."""
     nested: frozenset[int] = frozenset()
     """The columns that hold lists or records."""
-    is_log: bool = False
-    """A program wrote it as it ran, so a damaged line is skipped and not refused."""
+    lenient: bool = False
+    """Whether a damaged line is skipped and not refused, as in a file that a program appends to."""
 
 
 class BadValues(InputError):

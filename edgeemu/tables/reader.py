@@ -1,7 +1,7 @@
 """From files in any format to the wanted columns."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
@@ -9,15 +9,19 @@ import numpy as np
 import pyarrow as pa
 
 from edgeemu.errors import InputError
-from edgeemu.tables.columns.layout import Chosen, Layout, count_known_names, find_layout
-from edgeemu.tables.columns.names import Column
-from edgeemu.tables.formats import FormatName, find_grids
-from edgeemu.tables.gathering import Gathered, gather
+from edgeemu.tables.columns.chosen import has_positions
+from edgeemu.tables.columns.column import Chosen, Column
+from edgeemu.tables.columns.guess import Role, Roles
+from edgeemu.tables.columns.guesser import find_layout
+from edgeemu.tables.columns.header import count_known_names
+from edgeemu.tables.columns.layout import Layout
+from edgeemu.tables.formats.detection import Hints
 from edgeemu.tables.grid import BadValues, Grid, Integers, Mask, Place
 from edgeemu.tables.io.files import find_files
-from edgeemu.tables.io.limits import Limits
 from edgeemu.tables.io.unpacking import Content, contents
+from edgeemu.tables.kind import TableKind
 from edgeemu.tables.rows import Rows, joined
+from edgeemu.tables.scan import Scanned, scan
 from edgeemu.tables.selection import Selection
 from edgeemu.tables.values.conversion import convert, present
 from edgeemu.tables.values.encoded import Codes, Encoded
@@ -30,14 +34,13 @@ _MOST_NAMED = 3
 class Options:
     """How to read, where the content alone should not decide."""
 
-    format: FormatName | None = None
+    format: str | None = None
     separator: str | None = None
-    trace: bool = False
-    """A log may be far larger than other tables, and its text comes as dictionaries."""
+    kind: TableKind = field(default_factory=TableKind)
 
 
 class _NoRows(InputError):
-    """A file is empty. Among several, as after a log's rotation, that is no fault."""
+    """A file is empty. Among several files, that is no fault."""
 
 
 def read_table(
@@ -53,7 +56,7 @@ def read_table(
     A row that lacks a required or chosen value is skipped, and counted in a warning.
     """
     options = options or Options()
-    limits = Limits.of(options.trace)
+    limits = options.kind.limits
     paths = [paths] if isinstance(paths, Path) else paths
     files = dict.fromkeys(file for path in paths for file in find_files(path))
     found = [content for file in files for content in contents(file, limits)]
@@ -76,7 +79,7 @@ def read_table(
         limits.check(paths[0], rows=count)
     if not parts:
         raise InputError(f"{paths[0]}: it is empty. Add the table's rows.")
-    rows = joined(parts)
+    rows = joined(parts, options.kind.compare_files)
     if empty:
         named = ", ".join(empty[:_MOST_NAMED])
         rows.warnings.append(f"skipped {len(empty):,} file(s) with no rows, such as {named}.")
@@ -86,35 +89,34 @@ def read_table(
 def _read_content(
     content: Content, wanted: Sequence[Column], chosen: Chosen, key: str, options: Options
 ) -> Rows:
+    """Reads the first of the file's grids that has the wanted columns."""
     refusals = []
-    by_position = any(not isinstance(at, str) and not _are_names(at) for at in chosen.values())
-    known_names = partial(count_known_names, wanted, chosen)
-    for grid in find_grids(content, options.format, options.separator, by_position, known_names):
+    kind = options.kind
+    known_names = partial(count_known_names, wanted, chosen, kind.rules.roles)
+    hints = Hints(options.format, options.separator, has_positions(chosen), known_names)
+    for grid in kind.find_grids(content, hints):
         if not (grid.head or grid.names):
             continue
         try:
-            layout = find_layout(grid, wanted, chosen, key)
+            layout = find_layout(grid, wanted, chosen, key, kind.rules)
         except InputError as refusal:
             refusals.append(refusal)
             continue
         _check_units(grid, layout, wanted, key)
-        needed = [c.name for c in wanted if c.required or (c.name in chosen and _is_needed(c))]
+        needed = [c.name for c in wanted if _is_needed(c, chosen, kind.rules.roles)]
         columns = [c for c in wanted if c.name in layout.positions]
-        gathered = gather(content, grid, layout, columns)
-        grid = replace(grid, guessed_code_page=gathered.guessed_code_page)
-        return _rows(grid, layout, gathered, columns, needed, options.trace)
+        scanned = scan(content, grid, layout, columns)
+        grid = replace(grid, guessed_code_page=scanned.guessed_code_page)
+        return _rows(grid, layout, scanned, columns, needed, kind.text_as_dictionaries)
     raise (
         refusals[0] if refusals else _NoRows(f"{content.path}: it is empty. Add the table's rows.")
     )
 
 
-def _are_names(at: int | Sequence[str | int]) -> bool:
-    return not isinstance(at, int) and all(isinstance(each, str) for each in at)
-
-
-def _is_needed(column: Column) -> bool:
-    """Whether a blank costs its row, in a column that the user chose."""
-    return not column.in_bytes and column.name not in ("method", "status", "repeats")
+def _is_needed(column: Column, chosen: Chosen, roles: Roles) -> bool:
+    """Whether a blank in this column costs its row."""
+    may_be_blank = column.in_bytes or roles.get(column.name, Role()).may_be_blank
+    return column.required or (column.name in chosen and not may_be_blank)
 
 
 def _check_units(grid: Grid, layout: Layout, wanted: Sequence[Column], key: str) -> None:
@@ -129,26 +131,26 @@ def _check_units(grid: Grid, layout: Layout, wanted: Sequence[Column], key: str)
 def _rows(
     grid: Grid,
     layout: Layout,
-    gathered: Gathered,
+    scanned: Scanned,
     columns: list[Column],
     needed: list[str],
     as_dictionaries: bool,
 ) -> Rows:
-    selection = Selection(grid, gathered)
-    if not len(gathered.lines):
+    selection = Selection(grid, scanned)
+    if not len(scanned.lines):
         raise _NoRows(f"{grid.path}: it has a header but no rows. Add the table's rows.")
-    filled = _select(selection, layout, gathered, columns, needed)
+    filled = _select(selection, layout, scanned, columns, needed)
 
-    said = [layout.dialect] if layout.dialect else []
+    said = [layout.description] if layout.description else []
     said += grid.notes
     if layout.start > 1:
-        said.append(f"header at {grid.unit} {gathered.header_line}")
+        said.append(f"header at {grid.unit} {scanned.header_line}")
     elif layout.names is None:
         said.append("no header")
     converted = {}
     for column in columns:
-        cells = gathered.columns.pop(column.name)
-        place = Place(grid.path, grid.unit, layout.label(column.name), gathered.lines)
+        cells = scanned.columns.pop(column.name)
+        place = Place(grid.path, grid.unit, layout.label(column.name), scanned.lines)
         if found := _convert(cells, filled[column.name], column, place, grid, selection):
             values, codes, how = found
             converted[column.name] = values, codes
@@ -169,7 +171,7 @@ def _rows(
     taken = {at for name in table for at in layout.joins[name].positions}
     taken |= set(layout.positions.values())
     unread = [name for at, name in enumerate(layout.names or []) if at not in taken]
-    lines = gathered.lines if selection.kept.all() else gathered.lines[selection.kept]
+    lines = scanned.lines if selection.kept.all() else scanned.lines[selection.kept]
     warnings = [*layout.warnings, *selection.warnings]
     return Rows(pa.table(table), lines, notes, warnings, headers, unread)
 
@@ -177,22 +179,22 @@ def _rows(
 def _select(
     selection: Selection,
     layout: Layout,
-    gathered: Gathered,
+    scanned: Scanned,
     columns: list[Column],
     needed: list[str],
 ) -> dict[str, Mask]:
     """Skips the rows that are no data. Returns which rows have a value in each column."""
-    for reason, rows in gathered.skipped.items():
+    for reason, rows in scanned.skipped.items():
         selection.skip(selection.among(rows), reason)
     filled = {}
     for column in columns:
-        cells = gathered.columns[column.name]
+        cells = scanned.columns[column.name]
         filled[column.name] = present(cells.values, column)[cells.codes]
     for name in needed:
         selection.skip(~filled[name], f"with no {name} in {layout.label(name)}")
     selection.skip(~np.any(list(filled.values()), axis=0), "with no value")
     selection.warn(
-        selection.kept & selection.among(gathered.too_long),
+        selection.kept & selection.among(scanned.too_long),
         "kept",
         "with more cells than the header",
         " If a cell holds the separator, put it in quotes, or later cells are misread.",
@@ -205,7 +207,7 @@ def _convert(
 ) -> tuple[pa.Array, Codes, str] | None:
     """A column's values, each row's place among them or -1, and a word on how they were read.
 
-    In a log, a value that cannot be read costs its row. In any other table it is refused.
+    A value that cannot be read costs its row if the grid is lenient, and is refused otherwise.
     """
     while (rows := filled & selection.kept).any():
         used, first_rows = cells.within(rows)
@@ -214,7 +216,7 @@ def _convert(
         try:
             values, how = convert(used.values, column, where, grid, selection.warnings)
         except BadValues as error:
-            if not grid.is_log:
+            if not grid.lenient:
                 raise InputError(str(error)) from None
             rows[rows] = error.wrong[used.codes]
             selection.skip_damaged(rows, InputError(str(error)))

@@ -1,6 +1,6 @@
 """What reading gives, and how the rows of several files become one table."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,8 +9,10 @@ import pyarrow.compute as pc
 
 from edgeemu.errors import InputError
 from edgeemu.tables.grid import Integers
-from edgeemu.tables.overlaps import overlaps
 from edgeemu.tables.values.size_units import stated_unit
+
+CompareFiles = Callable[[Sequence[tuple[str, pa.Table]]], list[str]]
+"""From the names and tables of several files with times, oldest first, to warnings about them."""
 
 
 @dataclass(frozen=True)
@@ -29,23 +31,24 @@ class Rows:
     """The names of its other columns."""
 
 
-def joined(parts: Sequence[tuple[str, Rows]]) -> Rows:
-    """One table from several files, each given with its name. Logs go oldest first."""
+def joined(parts: Sequence[tuple[str, Rows]], compare: CompareFiles | None) -> Rows:
+    """One table from several files, each given with its name. Those with times go oldest first."""
     if len(parts) == 1:
         return parts[0][1]
     _check_alike(parts)
-    repeats = []
+    doubts = []
     if all("time" in rows.headers for _, rows in parts):
         # Where one file ends in the second in which the next begins, ties keep their order.
         parts = sorted(parts, key=lambda part: _time_range(part[1]))
-        repeats = overlaps([(name, rows.table) for name, rows in parts])
+        if compare is not None:
+            doubts = compare([(name, rows.table) for name, rows in parts])
     tables = [rows for _, rows in parts]
     table = pa.concat_tables([rows.table for rows in tables], promote_options="default")
     return Rows(
         table.unify_dictionaries().combine_chunks(),
         np.concatenate([rows.lines for rows in tables]),
         [*tables[0].notes, f"{len(tables):,} files are read as one table."],
-        [*repeats, *(warning for rows in tables for warning in rows.warnings)],
+        [*doubts, *(warning for rows in tables for warning in rows.warnings)],
         {name: header for rows in tables for name, header in rows.headers.items()},
         list(dict.fromkeys(name for rows in tables for name in rows.unread)),
     )

@@ -5,18 +5,18 @@ from collections.abc import Iterable
 import numpy as np
 
 from edgeemu.errors import InputError
-from edgeemu.tables.gathering import Gathered
 from edgeemu.tables.grid import Grid, Integers, Mask
+from edgeemu.tables.scan import Scanned
 
 
 class Selection:
-    def __init__(self, grid: Grid, gathered: Gathered) -> None:
+    def __init__(self, grid: Grid, scanned: Scanned) -> None:
         self._grid = grid
-        self._lines = gathered.lines
-        self._total = len(gathered.lines) + gathered.damaged
-        self._damaged = gathered.damaged
-        self._first_damaged = gathered.first_damaged
-        self.kept = np.ones(len(gathered.lines), dtype=np.bool_)
+        self._lines = scanned.lines
+        self._total = len(scanned.lines) + scanned.damaged
+        self._damaged = scanned.damaged
+        self._first_damaged = scanned.first_damaged
+        self.kept = np.ones(len(scanned.lines), dtype=np.bool_)
         self.warnings = list(grid.warnings)
         self._refuse_if_mostly_damaged()
 

@@ -7,8 +7,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from edgeemu.tables.columns.column import Column
 from edgeemu.tables.columns.layout import Layout
-from edgeemu.tables.columns.names import Column
 from edgeemu.tables.grid import Mask, mask
 
 

@@ -16,16 +16,19 @@ import openpyxl
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from edgeemu.scenario.catalog.read import CATALOG_COLUMNS, TRACE_COLUMNS, read_catalog, read_trace
+from edgeemu.logs import limits
+from edgeemu.logs.columns.rules import TRACE_COLUMNS
+from edgeemu.logs.formats.detection import FormatName
+from edgeemu.logs.kinds import table_kind
+from edgeemu.scenario.catalog.read import CATALOG_COLUMNS, read_catalog
 from edgeemu.scenario.inputs import Inputs
 from edgeemu.scenario.schema.tables import CatalogSettings, WorkloadSettings
 from edgeemu.scenario.topology.places import SITE_COLUMNS
-from edgeemu.scenario.trace_times import spread
-from edgeemu.tables import read_table
-from edgeemu.tables.formats import FormatName
-from edgeemu.tables.io import limits
+from edgeemu.scenario.workload.read import read_trace
+from edgeemu.scenario.workload.timing import spread
+from edgeemu.tables import Options, read_table
 from tests.fuzz.mutating import damage, fuzz
-from tests.tables import logs, servers
+from tests.logs import servers, writers
 
 NOON = datetime.datetime(2024, 3, 14, 12, 30, 5)
 VALUES = {
@@ -144,7 +147,7 @@ def test_no_log_gives_a_traceback_or_a_hang(tmp_path, monkeypatch):
     def case(rng):
         count = rng.choice([1, 2, 5, 30])
         trace = [(1710419400 + n // 2, rng.randrange(3), rng.randrange(5)) for n in range(count)]
-        data = rng.choice(list(logs.WRITERS.values()))(trace)
+        data = rng.choice(list(writers.WRITERS.values()))(trace)
         if rng.random() < 0.5:
             shapes = [*servers.SHAPES.values(), *servers.GUESSED.values()]
             data = rng.choice(shapes)(servers.requests(count * 2)).encode()
@@ -193,7 +196,7 @@ def test_no_table_gives_a_traceback_or_a_hang(tmp_path):
         places = [1, 2, 3, 4, 10**15, "", "date", "other"]
         chosen = {c.name: rng.choice(places) for c in wanted if rng.random() < 0.08}
         path.write_bytes(data)
-        read = read_table(path, wanted, chosen, "columns")
+        read = read_table(path, wanted, chosen, "columns", Options(kind=table_kind(wanted)))
         read.table.validate(full=True)
         assert len(read.table) == len(read.lines) > 0
         for column in wanted:

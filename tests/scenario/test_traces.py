@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 from edgeemu.engine import SECOND
 from edgeemu.errors import InputError
 from edgeemu.experiments.jobs import prepare_job
+from edgeemu.logs.times import clock_tick
 from edgeemu.plugins.registry import Registry
 from edgeemu.runtime.inline import run_inline
 from edgeemu.scenario.source import find
-from edgeemu.scenario.trace_times import clock_tick
-from tests.tables import logs
+from tests.logs import writers
 
 START = 1_710_419_401
 REGISTRY = Registry()
@@ -56,14 +56,14 @@ def test_one_trace_in_every_format_gets_the_hits_of_a_plain_lru(prepare, seed):
     trace = [(START + rng.randrange(6), rng.randrange(4), rng.randrange(6)) for _ in range(60)]
     ordered = sorted(trace, key=lambda request: request[0])
     times, users, files = zip(*ordered, strict=True)
-    for name, write in logs.WRITERS.items():
+    for name, write in writers.WRITERS.items():
         job, _ = prepare(write(trace), cells={"count": 1, "cache": 3}, catalog__lengths="real")
         scenario = job.scenario
         assert hits(job) == lru_hits(files, 3), name
         assert (scenario.trace.times // SECOND).tolist() == list(times), name
         lengths = scenario.catalog.lengths[scenario.trace.files]
-        assert lengths.tolist() == list(map(logs.size, files)), name
-        if name not in logs.WITHOUT_USERS:
+        assert lengths.tolist() == list(map(writers.size, files)), name
+        if name not in writers.WITHOUT_USERS:
             pairs = set(zip(users, scenario.trace.users.tolist(), strict=True))
             assert len(pairs) == len(set(users)) == scenario.topology.users, name
 

@@ -1,6 +1,7 @@
 import pytest
 
-from edgeemu.tables import Column, read_table
+from edgeemu.logs.kinds import table_kind
+from edgeemu.tables import Column, Options, read_table
 
 WANTED = {
     "catalog": [
@@ -24,6 +25,7 @@ def read(tmp_path_factory):
 
     def read(kind, content, **chosen):
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_table(path, WANTED[kind], chosen, f"{kind}.columns")
+        options = Options(kind=table_kind(WANTED[kind])) if kind == "trace" else None
+        return read_table(path, WANTED[kind], chosen, f"{kind}.columns", options)
 
     return read

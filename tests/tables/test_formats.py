@@ -15,6 +15,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from edgeemu.errors import InputError
 from edgeemu.tables import decode_text
 from edgeemu.tables.io import text as text_blocks
 
@@ -264,3 +265,20 @@ def test_generated_traces_load_as_splitting_their_lines_does(read, name, separat
     for column in {"file", "user"} & set(order):
         assert rows.table[column].to_pylist() == [each[column] for each in records]
     assert rows.warnings == []
+
+
+def feature(geometry, **more):
+    return {"type": "Feature", "geometry": geometry, "properties": {"name": "a"}} | more
+
+
+def test_geojson_has_longitude_first(read):
+    point = feature({"type": "Point", "coordinates": [11.5, 48.1, 520]}, id=7)
+    collection = {"type": "FeatureCollection", "features": [point, feature(None)]}
+    for content in (json.dumps(collection), f"{json.dumps(point)}\n{json.dumps(feature(None))}"):
+        rows = read("sites", content)
+        assert rows.table.to_pylist() == [{"id": "7", "lat": 48.1, "lon": 11.5}]
+        assert "first at feature 2" in rows.warnings[0]
+    with pytest.raises(InputError, match="feature 1: it is a 'Polygon'"):
+        read("sites", json.dumps(feature({"type": "Polygon", "coordinates": [[]]})))
+    with pytest.raises(InputError, match="EPSG:4326"):
+        read("sites", json.dumps(collection | {"crs": {"properties": {"name": "EPSG:3857"}}}))

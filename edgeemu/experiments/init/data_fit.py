@@ -11,11 +11,11 @@ import scipy
 
 from edgeemu.experiments.init.draft import Draft
 from edgeemu.experiments.init.user_files import FOLDER_KEY, UserTables, attach_files, has_column
+from edgeemu.logs.columns.locations import named_columns
 from edgeemu.maths import Floats
 from edgeemu.plugins.registry import Registry
 from edgeemu.scenario.catalog.folder import read_folder
 from edgeemu.scenario.catalog.read import DEFAULT_ZIPF
-from edgeemu.scenario.movement.locations import named_columns
 from edgeemu.scenario.source import Source
 from edgeemu.scenario.topology.places import to_metres
 

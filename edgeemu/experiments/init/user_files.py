@@ -8,12 +8,13 @@ import pyarrow as pa
 
 from edgeemu.errors import InputError
 from edgeemu.experiments.init.draft import Draft
+from edgeemu.logs.columns.locations import location_headers, named_columns
+from edgeemu.logs.columns.rules import TRACE_COLUMNS
+from edgeemu.logs.columns.size import with_size
 from edgeemu.logs.fetches import keep_fetches
 from edgeemu.logs.queries import without_queries
-from edgeemu.scenario.catalog.read import CATALOG_COLUMNS, TRACE_COLUMNS, columns_for
-from edgeemu.scenario.guess_size import with_size
-from edgeemu.scenario.inputs import options_of, unclear_units
-from edgeemu.scenario.movement.locations import location_headers, named_columns
+from edgeemu.scenario.catalog.read import CATALOG_COLUMNS
+from edgeemu.scenario.inputs import columns_for, options_of, unclear_units
 from edgeemu.scenario.schema.settings import convert
 from edgeemu.scenario.schema.tables import (
     CatalogSettings,
@@ -23,7 +24,7 @@ from edgeemu.scenario.schema.tables import (
 )
 from edgeemu.scenario.topology.places import SITE_COLUMNS, USER_COLUMNS
 from edgeemu.tables import Column, Options, Rows, read_table
-from edgeemu.tables.columns.guesser import UnclearColumns
+from edgeemu.tables.columns.headerless import UnclearColumns
 
 FOLDER_KEY = "catalog.folder"
 _SETTINGS_AND_COLUMNS: dict[str, tuple[Any, Sequence[Column]]] = {
@@ -66,7 +67,7 @@ def _read(draft: Draft, name: str, paths: Sequence[Path], table: Any, lengths: s
     wanted = columns_for(columns, lengths)
     key = f"{name}.columns"
     settings = convert(table, kind, name)
-    options = options_of(name, settings)
+    options = options_of(name, settings, wanted)
     located = named_columns(settings.columns) if name == "workload" else []
     wanted += located
     try:

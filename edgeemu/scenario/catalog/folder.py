@@ -33,7 +33,7 @@ class Folder:
 
 
 def read_folder(folder: Path, head: int | None) -> Folder:
-    """The first `head` bytes of each file that is not hidden, or with None all of it."""
+    """The first `head` bytes of each file that is not hidden. None reads files whole."""
     try:
         if folder.is_file():
             return _read_heads(folder, head)

@@ -12,10 +12,12 @@ from edgeemu.engine import Dice
 from edgeemu.engine.rng import derive
 from edgeemu.errors import InputError
 from edgeemu.maths import Floats, Ints
-from edgeemu.scenario.inputs import Inputs, first_rows, size_header
+from edgeemu.scenario.inputs import Inputs, size_header
 from edgeemu.scenario.schema import limits
 from edgeemu.scenario.schema.tables import CatalogSettings, LogNormal
-from edgeemu.tables.columns.names import folded, is_size
+from edgeemu.tables.columns.column import folded
+from edgeemu.tables.columns.sizes import is_size
+from edgeemu.tables.values.ids import first_rows
 from edgeemu.tables.values.size_units import BYTES_IN, stated_unit
 
 _TABLES: Final = ("catalog.from", "workload.from")
@@ -51,7 +53,7 @@ class SizeColumn:
         return first
 
     def places(self, ids: Sequence[str]) -> Ints:
-        """Where each of these files is in `self.ids`. One that is not comes after the last."""
+        """Each file's place in `self.ids`. A file that the table lacks gets `len(self.ids)`."""
         known = {each: place for place, each in enumerate(self.ids)}
         return np.array([known.get(each, len(known)) for each in ids], np.int64)
 

@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from typing import Final
 
 from edgeemu.errors import InputError
+from edgeemu.logs.columns.locations import named_columns
 from edgeemu.scenario.inputs import Inputs
 from edgeemu.scenario.model import Scenario
-from edgeemu.scenario.movement.locations import named_columns, network_key, placing_key
+from edgeemu.scenario.movement.locations import network_key, placing_key
 from edgeemu.scenario.movement.speed import KEY, read_speeds
 from edgeemu.scenario.schema import limits
 from edgeemu.scenario.schema.tables import (

@@ -24,7 +24,7 @@ _PAGE: Final = 1 << 14
 
 
 def walkers_of(walk: Walk, request_dice: Dice, users: int) -> Walkers:
-    """The users of the run that draws its requests with these dice."""
+    """The walking users of a run, given the dice that draw the run's requests."""
     return Walkers(walk, Dice(derive(request_dice.key, "walks")), users)
 
 

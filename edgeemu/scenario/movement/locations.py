@@ -1,6 +1,6 @@
 """A log's `cell`, `lat` and `lon` columns: when they count, and which cells they mean."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Final
 
@@ -9,40 +9,16 @@ import pyarrow as pa
 
 from edgeemu.errors import InputError, nearest
 from edgeemu.maths import Floats, Ints
-from edgeemu.scenario.inputs import Inputs, first_rows, number_ids
+from edgeemu.scenario.inputs import Inputs
 from edgeemu.scenario.movement.model import Locations
 from edgeemu.scenario.schema import limits
 from edgeemu.scenario.schema.tables import CellSettings, UserSettings
 from edgeemu.scenario.topology import reach
 from edgeemu.scenario.topology.model import Topology
 from edgeemu.scenario.topology.places import Places, site_degrees, to_metres
-from edgeemu.tables import Column
-from edgeemu.tables.columns.names import folded, names_for
+from edgeemu.tables.values.ids import first_rows, number_ids
 
-_CELL_NAMES: Final = ("cell", "cell_id", "edge_location", "x_edge_location", "edge_colo_code")
-LOCATION_COLUMNS: Final = (
-    Column("cell", "text", required=False, aliases=(*_CELL_NAMES, "colo", "pop", "base_station")),
-    Column("lat", "number", required=False, low=-90, high=90),
-    Column("lon", "number", required=False, low=-180, high=180),
-)
 _LEAST_REQUESTS_PER_SITE: Final = 2
-
-
-def named_columns(columns: Collection[str]) -> list[Column]:
-    """The location columns among these names."""
-    return [column for column in LOCATION_COLUMNS if column.name in columns]
-
-
-def location_headers(unread: Collection[str]) -> dict[str, str]:
-    """Of a table's other columns, those that say where a request was made, by our names."""
-    headers = {folded(header): header for header in unread}
-    found = {}
-    for column in LOCATION_COLUMNS:
-        if matches := [headers[name] for name in names_for(column) if name in headers]:
-            found[column.name] = matches[0]
-    if ("lat" in found) != ("lon" in found):
-        return {name: header for name, header in found.items() if name == "cell"}
-    return found
 
 
 def placing_key(users: UserSettings) -> str | None:
@@ -72,7 +48,7 @@ def ignored(given: str, headers: Mapping[str, str], why: str) -> str:
 
 
 def read_locations(table: pa.Table) -> Locations | None:
-    """From the log's table, in its order. A `cell` decides, and coordinates only place it."""
+    """Where each request was made. Beside a `cell`, coordinates only give that cell's site."""
     given = table.column_names
     if ("lat" in given) != ("lon" in given):
         raise InputError("workload.columns: a position takes lat and lon. Name both, or neither.")

@@ -25,7 +25,7 @@ _SHORTEST_MEAN_LEG: Final = 1 / 3
 
 @dataclass(frozen=True)
 class Area:
-    """A box or, if it is `round`, the disc inside a square one. All is in metres."""
+    """Where users walk, in metres: a box or, if `round`, the disc inside a square box."""
 
     centre: tuple[float, float]
     size: tuple[float, float]
@@ -84,7 +84,7 @@ class Legs(NamedTuple):
 
 
 class Walkers:
-    """Finds users on their walks. It keeps each one's present leg, so their times may only rise."""
+    """Finds users on their walks. Only a user's current leg is kept, so time cannot go back."""
 
     def __init__(self, walk: Walk, dice: Dice, users: int) -> None:
         self._walk = walk
@@ -152,7 +152,7 @@ class Walkers:
         return np.concatenate([start, corners, self.positions(users, np.array([duration]))])
 
     def _start(self, users: Ints) -> None:
-        """Puts new users part of the way along a leg that is as likely as it is long."""
+        """Starts each new user partway along a leg, drawn in proportion to its length."""
         new = users[self._draft[users] == 0]
         undecided = new
         while len(undecided):

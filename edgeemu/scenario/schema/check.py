@@ -76,7 +76,7 @@ def _seed(tables: Mapping[str, Any]) -> int:
 
 
 def _stages(tables: Mapping[str, Any], schemes: Schemes) -> dict[str, Settings]:
-    """The settings of the stages that run. The table of one that does not is checked too."""
+    """The settings of the stages that run. Other stages' tables are checked, and left out."""
     known = schemes.stage_names()
     running = _stage_names(tables, known)
     checked = {

@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, field
 
+from edgeemu.logs.formats.detection import FormatName
 from edgeemu.scenario.schema.settings import (
     Amount,
     Count,
@@ -16,7 +17,6 @@ from edgeemu.scenario.schema.settings import (
     Settings,
     Size,
 )
-from edgeemu.tables.formats import FormatName
 
 Position = str | PositiveCount
 """The type of a key that picks a column, by its header or by its place from 1."""

@@ -1,0 +1,8 @@
+"""The network: cells and users, where they stand, and who reaches whom.
+
+`read` builds the `Topology` in `model`. It takes positions from `places`, which come from a table,
+from the log or from a shape that the scenario names. `reach` then gives each user its cells, as
+listed or by distance, and `caches` turns a capacity in bytes into one in files.
+
+Links exist by rule, so none is listed here. `links` reads only their classes, and the faults.
+"""

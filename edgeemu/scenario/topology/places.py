@@ -10,10 +10,11 @@ from edgeemu.engine import Dice
 from edgeemu.engine.rng import derive
 from edgeemu.errors import InputError
 from edgeemu.maths import Floats
-from edgeemu.scenario.inputs import Inputs, first_rows, number_ids
+from edgeemu.scenario.inputs import Inputs
 from edgeemu.scenario.schema import limits
 from edgeemu.scenario.schema.tables import CellSettings, Grid, UserSettings
 from edgeemu.tables import Column
+from edgeemu.tables.values.ids import first_rows, number_ids
 
 EARTH_RADIUS = 6_371_008.8
 _DEGREES = Column("lat", "number", low=-90, high=90), Column("lon", "number", low=-180, high=180)

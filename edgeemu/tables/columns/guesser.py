@@ -1,107 +1,153 @@
-"""Which column is which, judged by the values alone, for a table with no header."""
+"""The one guesser of columns. `find_layout` lists its steps, from the surest evidence down."""
 
-from collections.abc import Sequence
-from itertools import islice, pairwise, product
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
 
 from edgeemu.errors import InputError
-from edgeemu.tables.columns.names import Column
-from edgeemu.tables.columns.samples import is_address
-from edgeemu.tables.guess_file import is_operation, is_status, is_unix_time
-from edgeemu.tables.values.numbers import MISSING, readings
-from edgeemu.tables.values.times import looks_like_date
+from edgeemu.tables.columns import joins
+from edgeemu.tables.columns.chosen import only_position, take_chosen
+from edgeemu.tables.columns.column import Chosen, Column, folded
+from edgeemu.tables.columns.guess import Guess, Roles
+from edgeemu.tables.columns.header import count_known_names, find_header
+from edgeemu.tables.columns.headerless import offer_reading, only_reading
+from edgeemu.tables.columns.joins import Join
+from edgeemu.tables.columns.layout import Layout
+from edgeemu.tables.columns.roles import ROLES, names_for
+from edgeemu.tables.columns.samples import listed
+from edgeemu.tables.columns.sizes import is_size
+from edgeemu.tables.grid import Grid, quoted
+from edgeemu.tables.values.times import is_day_and_clock, is_zone
 
-Body = list[list[str]]
-
-_MAX_INFERRED_WIDTH = 6
-MAX_GUESSED_WIDTH = 50
-_SHOWN_BY_VALUES = ("time", "id", "count", "method", "status", "user")
-
-
-class UnclearColumns(InputError):
-    """The table has no header, and can be read in several ways."""
-
-    likely: dict[str, int]
-    """The likeliest way, as positions from 1. It is offered to the user, and never just taken."""
-    first_row: str
-    whole_numbers: list[int]
-    """The positions, from 1, of the columns that start with whole numbers only."""
+Step = Callable[[Guess], None]
 
 
-def is_value(cell: str) -> bool:
-    """Whether a cell is a number or a date."""
-    return bool(readings(cell)) or looks_like_date(cell)
+@dataclass(frozen=True)
+class ColumnRules:
+    """What a kind of table tells the guesser: its roles, and any steps of its own."""
+
+    roles: Roles = field(default_factory=lambda: ROLES)
+    before_names: Sequence[Step] = ()
+    """Steps that know better than the usual names."""
+    after_names: Sequence[Step] = ()
+    """Steps that complete or correct what was found."""
 
 
-def only_reading(body: Body, columns: Sequence[Column], taken: set[int]) -> dict[str, int]:
-    """The one way to give every column that is not `taken` a meaning, or nothing."""
-    free = [at for at in range(max(map(len, body))) if at not in taken]
-    if len(free) > min(len(columns), _MAX_INFERRED_WIDTH):
-        return {}
-    required = {column.name for column in columns if column.required}
-    options = [[each.name for each in columns if _fits(each, _cells(body, at))] for at in free]
-    ways = (way for way in product(*options) if len(set(way)) == len(way) and required <= set(way))
-    found = list(islice(ways, 2))
-    return dict(zip(found[0], free, strict=True)) if len(found) == 1 else {}
+def find_layout(
+    grid: Grid, wanted: Sequence[Column], chosen: Chosen, key: str, rules: ColumnRules
+) -> Layout:
+    """Where the `wanted` columns are. A table that lacks a required one is refused."""
+    header, start = find_header(grid, partial(count_known_names, wanted, chosen, rules.roles))
+    guess = Guess(grid, header, start, wanted, chosen, key, rules.roles)
+    steps = (
+        take_chosen,
+        *rules.before_names,
+        _take_only_reading if header is None else _take_by_name,
+        *rules.after_names,
+        _refuse_if_incomplete,
+        _join_parts_of_times,
+    )
+    for step in steps:
+        step(guess)
+    ordered = {each.name: guess.found[each.name] for each in wanted if each.name in guess.found}
+    warnings = [f"{grid.path}: {warning}" for warning in guess.warnings]
+    return Layout(header, start, ordered, guess.description, warnings)
 
 
-def likely_reading(body: Body, columns: Sequence[Column], taken: set[int]) -> dict[str, int]:
-    """A guess at the required columns, and at those optional ones that show in their values.
-
-    A log's file is left to `guess_file`.
-    """
-    width = min(max(map(len, body), default=0), MAX_GUESSED_WIDTH)
-    free = {at: _cells(body, at) for at in range(width) if at not in taken}
-    found = {}
-    # Any column can be text, so text chooses last.
-    for column in sorted(columns, key=lambda each: each.kind == "text"):
-        if column.name != "file" and (column.required or column.name in _SHOWN_BY_VALUES):
-            scores = {
-                at: _score(column, cells) for at, cells in free.items() if _fits(column, cells)
-            }
-            if scores and (column.required or max(scores.values()) > 0):
-                found[column.name] = max(scores, key=scores.__getitem__)
-                del free[found[column.name]]
-    return found
+def _is_complete(guess: Guess) -> bool:
+    return bool(guess.found) and not any(column.required for column in guess.missing)
 
 
-def whole_numbers(body: Body) -> list[int]:
-    """The columns that hold nothing but digits and blanks."""
-    width = min(max(map(len, body), default=0), MAX_GUESSED_WIDTH)
-    return [at for at in range(width) if "".join(_cells(body, at)).isdecimal()]
+def _take_only_reading(guess: Guess) -> None:
+    if not _is_complete(guess):
+        guess.found |= {name: Join((at,)) for name, at in only_reading(guess).items()}
 
 
-def _cells(body: Body, at: int) -> list[str]:
-    return [row[at] for row in body if at < len(row) and row[at].lower() not in MISSING]
+def _take_by_name(guess: Guess) -> None:
+    """Each column takes the best of its usual names that the header has. Required ones go first."""
+    missing = guess.missing
+    # A column that bears one wanted name is never another's alias, so our own output reads back.
+    reserved = {folded(column.name) for column in missing}
+    taken = set(guess.taken)
+    for column in sorted(missing, key=lambda each: not each.required):
+        at = _first_undoubted(guess, column, _named(guess, column, taken, reserved))
+        if at is not None:
+            guess.found[column.name] = Join((at,))
+            taken.add(at)
 
 
-def _fits(column: Column, cells: list[str]) -> bool:
-    if column.kind == "number":
-        return bool(cells) and all(
-            any(column.low <= value <= column.high for value in readings(cell)) for cell in cells
+def _named(guess: Guess, column: Column, taken: set[int], reserved: set[str]) -> Iterator[int]:
+    """The free position under each name for the `column` that the header has, best first."""
+    names = guess.header or []
+    header = [folded(name) for name in names]
+    for name in names_for(column, guess.roles):
+        found = [at for at, each in enumerate(header) if each == name and at not in taken]
+        if not column.required:
+            found = [at for at in found if at not in guess.grid.nested]
+        if column.in_bytes:
+            found = [at for at in found if is_size(names[at])]
+        if found and (name == folded(column.name) or name not in reserved):
+            yield only_position(guess.grid, names, found, f"{guess.key}.{column.name}")
+
+
+def _first_undoubted(guess: Guess, column: Column, positions: Iterator[int]) -> int | None:
+    """A position whose values belie its header yields to the next. If all do, the first stands."""
+    names = guess.header or []
+    doubt = guess.role(column).doubt
+    doubts: dict[int, str] = {}
+    best = None
+    for at in positions:
+        reason = doubt(names[at], guess.values(at)) if doubt else None
+        if reason is None:
+            best = at
+            break
+        doubts[at] = reason
+    if not doubts:
+        return best
+    first = next(iter(doubts))
+    best = first if best is None else best
+    if best != first or column.kind == "time":  # The other faults are counted later, by row.
+        guess.warnings.append(
+            f"column {quoted(names[first])} {doubts[first]}. The {column.name} is taken from "
+            f"{quoted(names[best])}; if that is wrong, name another column in "
+            f"{guess.key}.{column.name}."
         )
-    return bool(cells) and (column.kind == "text" or all(map(is_value, cells)))
+    return best
 
 
-def _score(column: Column, cells: list[str]) -> float:
-    """How typical of `column` some fitting cells are. The first column wins a tie."""
-    if column.name == "method":
-        return float(is_operation(cells))
-    if column.name == "status":
-        return float(is_status(cells) and cells.count("200") > len(cells) / 4)
-    if column.name == "user" and not column.required:
-        return len(set(cells)) if all(map(is_address, cells)) else 0
-    if column.kind == "text":
-        distinct = len(set(cells)) / len(cells)
-        return float(distinct > 0.9) if column.name == "id" else distinct + (not is_value(cells[0]))
-    values = [each[0] for each in map(readings, cells) if each]
-    if column.kind == "time":
-        if len(values) < len(cells) or is_unix_time(cells):
-            # A serial number can be as large as a Unix time.
-            is_serial = len(values) > 1 and all(b - a == 1 for a, b in pairwise(values))
-            return 1.5 if is_serial else 2
-        return float(values == sorted(values) and values[0] < values[-1])
-    if column.name in ("lat", "lon"):
-        return float(any(value % 1 for value in values))
-    if is_unix_time(cells):
-        return 0
-    return (max(values) + 1) / (abs(sorted(values)[len(values) // 2]) + 1) * len(set(values))
+def _refuse_if_incomplete(guess: Guess) -> None:
+    if _is_complete(guess):
+        return
+    unplaced = [column for column in guess.wanted if column.name not in guess.found]
+    required = [column.name for column in unplaced if column.required]
+    lacking = " and ".join(required) or " or ".join(column.name for column in unplaced)
+    if guess.header is None:
+        raise offer_reading(guess, lacking)
+    example = required[0] if required else unplaced[0].name
+    raise InputError(
+        f"{guess.grid.path}: the header has no column for {lacking}; it has "
+        f"{listed(guess.header)}. Add or rename one, or give its name or position in this form: "
+        f'{guess.key} = {{ {example} = "NAME" }}.'
+    )
+
+
+def _join_parts_of_times(guess: Guess) -> None:
+    for column in guess.wanted:
+        join = guess.found.get(column.name)
+        if column.kind == "time" and join is not None and join.combine is None:
+            guess.found[column.name] = _whole_time(guess.body, join.positions[0])
+
+
+def _whole_time(body: list[list[str]], at: int) -> Join:
+    """A time's day, clock and zone may stand side by side."""
+    for row in body[:10]:
+        positions = [at]
+        for day in (at - 1, at):
+            if 0 <= day < len(row) - 1 and is_day_and_clock(row[day], row[day + 1]):
+                positions = [day, day + 1]
+        last = positions[-1]
+        if last + 1 < len(row) and is_zone(row[last], row[last + 1]):
+            positions.append(last + 1)
+        if len(positions) > 1:
+            return Join(tuple(positions), joins.words)
+    return Join((at,))

@@ -1,6 +1,5 @@
-"""A few values of each column, for choices that its name alone does not settle."""
+"""A few values of each column, for the choices that a header alone does not settle."""
 
-import ipaddress
 import re
 from collections.abc import Callable, Sequence
 from functools import cache
@@ -8,13 +7,16 @@ from functools import cache
 import numpy as np
 import pyarrow as pa
 
-from edgeemu.tables.grid import HEAD_ROWS, Grid
+from edgeemu.tables.grid import HEAD_ROWS, Grid, quoted
+from edgeemu.tables.values.numbers import readings
+from edgeemu.tables.values.times import looks_like_date
 
 FirstValues = Callable[[int], list[str]]
 """From a column's position to some of its first cells, as text."""
 
 BLANKS = ("", "-")
-REQUEST_LINE = r'[A-Z]{3,7} +"?(/|https?://)'
+_UNIX_SECONDS = range(600_000_000, 2_200_000_000)
+"""The years 1989 to 2039."""
 
 
 def first_values(grid: Grid, start: int) -> FirstValues:
@@ -47,11 +49,23 @@ def is_mostly_blank(cells: Sequence[str]) -> bool:
     return sum(cell in BLANKS for cell in cells) > len(cells) / 2
 
 
-def is_address(cell: str) -> bool:
-    """Whether it is an IP address, with or without a port."""
-    with_port = re.fullmatch(r"([\d.]+):\d+|\[(.*)\]:\d+", cell[:100])
-    try:
-        ipaddress.ip_address((with_port[1] or with_port[2]) if with_port else cell)
-    except ValueError:
+def is_value(cell: str) -> bool:
+    """Whether a cell is a number or a date."""
+    return bool(readings(cell)) or looks_like_date(cell)
+
+
+def listed(cells: list[str]) -> str:
+    """The first cells of a row, for a message."""
+    return ", ".join(map(quoted, cells[:12])) + (", ..." if len(cells) > 12 else "") or "nothing"
+
+
+def is_unix_time(cells: Sequence[str]) -> bool:
+    """Whether all are times of our age in one unit, from seconds to nanoseconds or FILETIME."""
+    wholes = [re.fullmatch(r"([0-9]{9,19})(\.[0-9]+)?", cell) for cell in cells]
+    numbers = [int(each[1]) for each in wholes if each]
+    if not numbers or len(numbers) < len(cells):
         return False
-    return True
+    return any(
+        min(numbers) // unit in _UNIX_SECONDS and max(numbers) // unit in _UNIX_SECONDS
+        for unit in (1, 10**3, 10**6, 10**8, 10**9)
+    )

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from edgeemu.errors import InputError
-from edgeemu.tables.columns.names import folded
+from edgeemu.tables.columns.column import folded
 from edgeemu.tables.formats.jsonlines import Record, as_column, as_names, parse
 from edgeemu.tables.grid import Cells, Grid, quoted
 from edgeemu.tables.io.decoding import decode_text
@@ -39,7 +39,7 @@ def grids(content: Content) -> Iterator[Grid]:
 
 
 def _features(content: Content) -> list[Any]:
-    """Those of a collection, or one from each line."""
+    """The features of a collection, or one feature from each line."""
     text = decode_text(content.whole().replace(b"\x1e", b""), content.path)
     if re.match(r"\s*\{.*\}[ \t]*\n\s*\{", text) and "FeatureCollection" not in text:
         lines = enumerate(text.split("\n"), 1)

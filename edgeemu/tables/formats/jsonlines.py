@@ -5,7 +5,7 @@ A key within an object is a column too, such as `request.uri`.
 
 import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -17,7 +17,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from edgeemu.errors import InputError
-from edgeemu.tables.dialects import find_dialect
 from edgeemu.tables.grid import Cells, Grid
 from edgeemu.tables.io.decoding import decode_text
 from edgeemu.tables.io.limits import MAX_COLUMNS, check_columns
@@ -43,29 +42,37 @@ class _Batch:
     guessed_code_page: bool = False
 
 
-def matches(content: Content) -> bool:
-    """Whether an object opens the text or follows a line or two, or most lines are objects."""
-    text = sample(content)
-    if re.match(r'\s*(?:[^\n"]*\n){0,2}[\s\[]*\{\s*["}\']', text[:_SAMPLE_LENGTH]):
-        return True
-    return len(re.findall(r'\}\n\{ ?"', text)) > text.count("\n") / 2
+@dataclass(frozen=True)
+class JsonFormat:
+    is_lenient: Callable[[list[str]], bool] = lambda keys: False
+    """Whether lines with these keys are a running program's, so that damaged ones are skipped."""
+
+    def matches(self, content: Content) -> bool:
+        """Whether an object starts within the first lines, or most lines are objects."""
+        text = sample(content)
+        if re.match(r'\s*(?:[^\n"]*\n){0,2}[\s\[]*\{\s*["}\']', text[:_SAMPLE_LENGTH]):
+            return True
+        return len(re.findall(r'\}\n\{ ?"', text)) > text.count("\n") / 2
+
+    def grids(self, content: Content) -> Iterator[Grid]:
+        return _grids(content, self.is_lenient)
 
 
-def grids(content: Content) -> Iterator[Grid]:
+def _grids(content: Content, is_lenient: Callable[[list[str]], bool]) -> Iterator[Grid]:
     is_array = bool(re.match(r"\s*\[\s*[{\]]", sample(content)))
     array = [_array_batch(content)] if is_array else []
-    first = array[0] if array else next(_line_batches(content, log=True), _Batch([], [], []))
-    # A server's other messages may come first, so each set of keys is sampled too.
+    first = array[0] if array else next(_line_batches(content, lenient=True), _Batch([], [], []))
+    # Records of another kind may come first, so each set of keys is sampled too.
     kinds = {tuple(record): record for record in first.records}
     sampled = [*first.records[:_SAMPLED_RECORDS], *islice(kinds.values(), _SAMPLED_RECORDS)]
     inner = dict.fromkeys(path for record in sampled for path in _inner_paths(record, ()))
     outer = {key: None for record in first.records for key in record}
-    is_log = not is_array and bool(find_dialect([*outer, *map(".".join, inner)]))
+    lenient = not is_array and is_lenient([*outer, *map(".".join, inner)])
 
     def batches() -> Iterator[_Batch]:
-        return iter(array) if array else _line_batches(content, is_log)
+        return iter(array) if array else _line_batches(content, lenient)
 
-    if not is_log:  # Any record may bring a new key.
+    if not lenient:  # Any record may bring a new key.
         for batch in batches():
             for record in batch.records:
                 outer.update(record)
@@ -88,12 +95,12 @@ def grids(content: Content) -> Iterator[Grid]:
         names=as_names([".".join(path) for path in paths]),
         unit="record" if is_array else "line",
         nested=frozenset(at for at, path in enumerate(paths) if path in parents),
-        is_log=is_log,
+        lenient=lenient,
     )
 
 
 def first_keys(content: Content) -> list[str]:
-    first = next(_line_batches(content, log=True), _Batch([], [], []))
+    first = next(_line_batches(content, lenient=True), _Batch([], [], []))
     return list({key: None for record in first.records for key in record})
 
 
@@ -142,8 +149,8 @@ def _values(records: list[Record], path: KeyPath) -> list[Any]:
     return values
 
 
-def _line_batches(content: Content, log: bool) -> Iterator[_Batch]:
-    for block in text_blocks(content, log):
+def _line_batches(content: Content, lenient: bool) -> Iterator[_Batch]:
+    for block in text_blocks(content, lenient):
         batch = _Batch([], [], [], block.guessed_code_page)
         for number, line in enumerate(block.text.split("\n"), block.line):
             if not line or line.isspace():
@@ -152,7 +159,7 @@ def _line_batches(content: Content, log: bool) -> Iterator[_Batch]:
                 batch.records.append(_line_record(line, content.path, number))
                 batch.lines.append(number)
             except InputError:
-                if not log:
+                if not lenient:
                     raise
                 batch.damaged.append(number)
         yield batch

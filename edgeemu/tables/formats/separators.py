@@ -71,7 +71,7 @@ def _counts(lines: list[str], separator: str) -> list[int]:
 
 
 def _regularity(lines: list[str], separator: str) -> float:
-    """The share of the lines that it splits into the commonest number of cells."""
+    """The share of the lines that the separator splits into the commonest number of cells."""
     split = Counter(filter(None, _counts(lines, separator)))
     return max(split.values(), default=0) / max(len(lines), 1)
 

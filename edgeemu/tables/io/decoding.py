@@ -48,7 +48,7 @@ def decode(data: bytes, path: Path, encoding: str | None, first_line: int = 1) -
     return text, guessed
 
 
-def decode_log(data: bytes, encoding: str | None) -> str:
+def decode_leniently(data: bytes, encoding: str | None) -> str:
     """Text that is never refused. A byte that is not UTF-8 is spelt out, as servers do."""
     return _with_line_feeds(data.decode(encoding or "utf-8", "backslashreplace")).replace("\0", "")
 

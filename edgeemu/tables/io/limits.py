@@ -6,10 +6,8 @@ from pathlib import Path
 from edgeemu.errors import InputError
 
 MAX_INPUT_BYTES = 512 * 2**20
-"""For any table but a log, and for whatever has to be held in memory whole."""
+"""For an ordinary table, and for whatever has to be held in memory whole."""
 MAX_ROWS = 50_000_000
-MAX_TRACE_BYTES = 256 * 2**30
-MAX_TRACE_ROWS = 250_000_000
 MAX_COLUMNS = 20_000
 MAX_LINE_LENGTH = 2**20
 MAX_SHEET_CELLS = 20_000_000
@@ -25,12 +23,6 @@ class Limits:
     size: int
     rows: int
 
-    @classmethod
-    def of(cls, trace: bool) -> "Limits":
-        if trace:
-            return cls("a log", MAX_TRACE_BYTES, MAX_TRACE_ROWS)
-        return cls("a table", MAX_INPUT_BYTES, MAX_ROWS)
-
     def check(self, path: Path | str, size: float = 0, rows: float = 0, how: str = "") -> None:
         """`how` says how the amounts were found, if not by counting."""
         if size > self.size:
@@ -42,6 +34,10 @@ class Limits:
             raise InputError(
                 f"{path}: {how}it is over the limit of {self.rows:,} rows for {self.kind}. {_FIX}"
             )
+
+
+def table_limits() -> Limits:
+    return Limits("a table", MAX_INPUT_BYTES, MAX_ROWS)
 
 
 def check_bytes(size: int, path: Path) -> None:

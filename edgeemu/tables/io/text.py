@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from edgeemu.tables.grid import HEAD_ROWS, Integers
-from edgeemu.tables.io.decoding import decode, decode_log, is_wide, marked_encoding
+from edgeemu.tables.io.decoding import decode, decode_leniently, is_wide, marked_encoding
 from edgeemu.tables.io.limits import check_line
 from edgeemu.tables.io.unpacking import Content
 
@@ -34,7 +34,7 @@ class Block:
 
 def sample(content: Content) -> str:
     """The start of the text, for telling its format. Nothing in it is refused."""
-    return decode_log(content.start, marked_encoding(content.start))
+    return decode_leniently(content.start, marked_encoding(content.start))
 
 
 def sample_lines(content: Content) -> list[str]:
@@ -42,16 +42,16 @@ def sample_lines(content: Content) -> list[str]:
     return [line for line in sample(content).split("\n") if line.strip()][:HEAD_ROWS]
 
 
-def text_blocks(content: Content, log: bool = False) -> Iterator[Block]:
-    """In a `log`, bytes that are no text spoil their own line at most."""
+def text_blocks(content: Content, lenient: bool = False) -> Iterator[Block]:
+    """If `lenient`, bytes that are no text spoil their own line at most."""
     encoding = marked_encoding(content.start)
     line = 1
-    pieces = [content.whole()] if is_wide(encoding) else _whole_lines(content, log)
+    pieces = [content.whole()] if is_wide(encoding) else _whole_lines(content, lenient)
     for data in pieces:
         if len(data) > _LONGEST_LINE and not is_wide(encoding):
             check_line(len(data), content.path, line)
-        if log:
-            text = decode_log(data, encoding)
+        if lenient:
+            text = decode_leniently(data, encoding)
             guessed = False
         else:
             text, guessed = decode(data, content.path, encoding, line)
@@ -63,11 +63,11 @@ def text_blocks(content: Content, log: bool = False) -> Iterator[Block]:
             at = end
 
 
-def _whole_lines(content: Content, log: bool) -> Iterator[bytes]:
+def _whole_lines(content: Content, lenient: bool) -> Iterator[bytes]:
     rest = b""
     for block in content.blocks(_BLOCK):
         # Rotating a log that is being written leaves a long run of zero bytes.
-        data = rest + (block.replace(b"\0", b"") if log else block)
+        data = rest + (block.replace(b"\0", b"") if lenient else block)
         # Carriage returns at the very end may yet be followed by a line feed.
         end = data.rfind(b"\n") + 1 or data.rstrip(b"\r").rfind(b"\r") + 1
         if not end and len(data) > _LONGEST_LINE:

@@ -52,7 +52,7 @@ _DAMAGE = (
 
 
 class _Packed(io.RawIOBase):
-    """Hands a decompressor little at a time, so that `done` tells how far it has come."""
+    """Feeds a decompressor in small steps, so that `done` tracks its progress."""
 
     def __init__(self, file: Any) -> None:
         self._file = file
@@ -106,7 +106,7 @@ class Content:
             yield bytes(pending)
 
     def check_size(self) -> None:
-        """Refuses it before any is kept: a small table by counting, and a log by its start."""
+        """Refuses oversized content before any is kept. Under a large limit, by estimate."""
         self.limits.check(self.path, self.size)
         if self.start.startswith((b"PAR1", ZIP_MAGIC)) and not self.packing:
             return  # These state their own sizes.

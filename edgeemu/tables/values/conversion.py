@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from edgeemu.errors import InputError
-from edgeemu.tables.columns.names import Column
+from edgeemu.tables.columns.column import Column
 from edgeemu.tables.grid import Grid, Mask, Place, is_text, mask, quoted
 from edgeemu.tables.values import times
 from edgeemu.tables.values.numbers import MISSING, plain_numbers, readings

@@ -64,7 +64,7 @@ class Encoder:
         return encoded
 
     def _merge(self) -> None:
-        """Lists once what several blocks share. It gives up on a column that seldom repeats."""
+        """Merges the blocks' values into one list. Merging ends if values seldom repeat."""
         merged = pa.concat_arrays(self._values).dictionary_encode(null_encoding="encode")
         renumbered = merged.indices.to_numpy()
         for codes in self._codes:

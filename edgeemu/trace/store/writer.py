@@ -20,9 +20,9 @@ import pyarrow.parquet as pq
 import tomli_w
 
 from edgeemu.errors import InputError
+from edgeemu.logs.columns.locations import named_columns
 from edgeemu.scenario.inputs import Inputs, with_size_unit
 from edgeemu.scenario.model import Scenario
-from edgeemu.scenario.movement.locations import named_columns
 from edgeemu.scenario.source import Source
 from edgeemu.trace.batch import Batch
 from edgeemu.trace.digest import Digest
