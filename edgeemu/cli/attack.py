@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from edgeemu.cli.options import Changes, Json, Plugins, RunPath, parse_changes
-from edgeemu.report.terminal import say
+from edgeemu.report.terminal import document_text, say
 
 
 def attack(
@@ -29,7 +29,7 @@ def attack(
 ) -> None:
     """Attack a finished run's trace, with its own adversaries or a new one."""
     from edgeemu.experiments import replay
-    from edgeemu.report.run.summary import verdict_lines
+    from edgeemu.report.run.summary import attacks_document
 
     links = [link.strip() for each in taps for link in each.split(",")] if taps else None
     with warnings.catch_warnings(record=True) as caught:
@@ -39,4 +39,4 @@ def attack(
         )
     for warning in caught:
         say(f"warning: {warning.message}")
-    print(json.dumps(attacks, indent=1) if as_json else "\n".join(verdict_lines(attacks)))
+    print(json.dumps(attacks, indent=1) if as_json else document_text(attacks_document(attacks)))

@@ -43,7 +43,7 @@ def audit(
 ) -> None:
     """Say what a cache leaks on a request log, and which defence stops that most cheaply."""
     from edgeemu.experiments.audit.run import audit as run_audit
-    from edgeemu.report.document import decision_text
+    from edgeemu.report.terminal import document_text
 
     logs = [*(logs or ()), *(requests or ())]
     if not logs:
@@ -53,6 +53,6 @@ def audit(
     if as_json:
         print(json.dumps(done.result, indent=1))
         return
-    print(decision_text(done.decision))
+    print(document_text(done.document))
     print(printable(f"report: {done.path / 'report.html'}"))
     print(printable(f"next: edgeemu run {shlex.quote(str(done.path / 'best.toml'))}"))

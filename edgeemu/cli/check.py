@@ -12,7 +12,7 @@ def check(scenario: Scenario, changes: Changes = None, plugins: Plugins = None) 
     """Check a scenario and its input files, and estimate the size of its run."""
     from edgeemu.experiments.jobs import prepare_job
     from edgeemu.plugins.registry import Registry, read_plugins
-    from edgeemu.report.run.summary import counted
+    from edgeemu.report.numbers import counted
     from edgeemu.runtime.plan import ACTOR_BYTES, RAY_BYTES, plan
     from edgeemu.scenario.source import find
 

@@ -101,10 +101,11 @@ class Run:
         )
 
     def _repr_html_(self) -> str | None:
-        from edgeemu.report.document import decision_fragment, run_decision
+        from edgeemu.report.html import document_fragment
+        from edgeemu.report.run.summary import run_document
 
         complete = self._folder.manifest.status == "complete"
-        return decision_fragment(run_decision(self.result)) if complete else None
+        return document_fragment(run_document(self.result)) if complete else None
 
 
 def open(path: str | os.PathLike[str]) -> Run:

@@ -1,15 +1,22 @@
-"""Fills a template. A page is one file that needs no network, and users' text stays text in it."""
+"""HTML from templates. A page is one file that needs no network, and escapes users' text."""
 
 import base64
 import hashlib
 from importlib import resources
-from typing import Any
+from pathlib import Path
+from typing import Any, Final
 
 import jinja2
 
+from edgeemu.report.document import Document
+from edgeemu.report.numbers import counted, number
+from edgeemu.report.plots.frontier import frontier_figure
+from edgeemu.report.plots.images import data_url
 from edgeemu.report.run import traffic, verdicts
-from edgeemu.report.run.summary import counted, number
 from edgeemu.report.terminal import printable
+from edgeemu.trace.export.text import write_file
+
+_MOST_FRONTIERS: Final = 8
 
 
 def fill(template: str, **values: Any) -> bytes:
@@ -28,3 +35,21 @@ def fill(template: str, **values: Any) -> bytes:
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     page = pages.get_template(template).render(script=script, script_hash=digest, **values)
     return page.encode(errors="replace")
+
+
+def document_fragment(document: Document) -> str:
+    """For a notebook: the terminal's text and tables as HTML, with no style of its own."""
+    return fill("document_fragment.html", document=document).decode()
+
+
+def write_document(path: Path, document: Document) -> None:
+    """Writes the HTML report."""
+    images = [
+        [
+            (f"{each.title}: {each.cost} against {each.leak}", data_url(frontier_figure(each)))
+            for each in section.frontiers[:_MOST_FRONTIERS]
+        ]
+        for section in document.sections
+    ]
+    page = fill("document.html", document=document, images=images)
+    write_file(path, lambda file: file.write(page))

@@ -1,9 +1,15 @@
 """Plain text for a terminal. Users' text is printed as it is, with control characters spelt out."""
 
 import sys
+import textwrap
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+
+from edgeemu.report.document import Document, Section
+
+_WIDTH = 100
+_INDENT = "  "
 
 
 def printable(text: object) -> str:
@@ -34,6 +40,33 @@ def aligned(rows: Iterable[Sequence[object]], indent: str = "") -> list[str]:
     cells = [[printable(each).replace("\n", "\\n") for each in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return [(indent + "   ".join(map(str.ljust, row, widths))).rstrip() for row in cells]
+
+
+def document_text(document: Document) -> str:
+    """The sections that are meant for a terminal, and then the conclusion."""
+    hanging = _INDENT if document.compact else ""
+    blocks = [_section_lines(each, hanging) for each in document.sections if each.in_terminal]
+    if document.conclusion:
+        blocks.append(_wrapped([" ".join(document.conclusion)], "", hanging))
+    gap = "\n" if document.compact else "\n\n"
+    return gap.join("\n".join(lines) for lines in blocks)
+
+
+def _section_lines(section: Section, hanging: str) -> list[str]:
+    indent = _INDENT if section.title else ""
+    lines = [printable(section.title)] if section.title else []
+    lines += _wrapped(section.sentences, indent, hanging)
+    if table := section.table:
+        header = [table.header] if table.header_in_terminal else []
+        lines += aligned([*header, *table.rows], indent)
+    return lines + _wrapped(section.notes, indent, hanging)
+
+
+def _wrapped(paragraphs: Sequence[str], indent: str, hanging: str) -> list[str]:
+    wrapper = textwrap.TextWrapper(
+        _WIDTH, indent, indent + hanging, break_long_words=False, break_on_hyphens=False
+    )
+    return [line for text in paragraphs for line in wrapper.wrap(printable(text))]
 
 
 @contextmanager

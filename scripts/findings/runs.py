@@ -12,7 +12,7 @@ import numpy as np
 import scipy
 
 from edgeemu.experiments.run import measure
-from edgeemu.report.run.summary import measured
+from edgeemu.report.numbers import measured
 from edgeemu.scenario.source import parse_value
 
 FOLDER = Path(__file__).resolve().parents[2] / "docs/findings"

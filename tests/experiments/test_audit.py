@@ -12,7 +12,7 @@ from edgeemu.experiments.audit.defences import least_max_padding
 from edgeemu.experiments.audit.run import audit
 from edgeemu.experiments.run import measure
 from edgeemu.experiments.targets import Target
-from edgeemu.report.document import decision_text
+from edgeemu.report.terminal import document_text
 
 
 def write_log(path, requests, sizes=True):
@@ -81,7 +81,7 @@ def test_where_no_defence_meets_the_targets_it_shows_the_nearest(tmp_path):
     done = audit({"workload": tmp_path / "log.csv"}, {}, require, tmp_path / "out", inline=True)
     assert done.result["recommended"] is None
     assert "replacement.latency <= 0.001" in done.result["nearest"]["unmet"]
-    assert "No defence meets the targets." in decision_text(done.decision)
+    assert "No defence meets the targets." in document_text(done.document)
 
 
 def audit_files(tmp_path, files, changes, require=(), size=None):
@@ -130,7 +130,7 @@ def test_a_parent_must_meet_the_target_on_timing_too(tmp_path):
     changes = {"replacement.parent_cache": 150}
     done = audit({"workload": tmp_path / "log.csv"}, changes, out=tmp_path / "out", inline=True)
     assert "neighbour.parent_auc <= 0.6" in done.result["baseline"]["unmet"]
-    assert "AUC at parent" in decision_text(done.decision)
+    assert "AUC at parent" in document_text(done.document)
 
 
 def test_service_is_judged_without_the_probes(tmp_path):
@@ -170,7 +170,7 @@ def test_twenty_requests_are_too_few(tmp_path):
     write_log(tmp_path / "log.csv", 20)
     done = audit({"workload": tmp_path / "log.csv"}, {}, out=tmp_path / "out", inline=True)
     assert done.result["recommended"] is None
-    assert "20 requests are too few to conclude" in decision_text(done.decision)
+    assert "20 requests are too few to conclude" in document_text(done.document)
 
 
 @pytest.mark.parametrize(
@@ -203,7 +203,7 @@ def test_tokens_in_urls_give_no_all_clear(tmp_path, signed, recommends):
     unsettled = audited("unsettled", {})
     assert (unsettled.result["recommended"] is not None) == recommends
     assert unsettled.result["files_unclear"] != recommends
-    assert """'workload.drop_query=["token"]'""" in " ".join(unsettled.decision.conclusion)
+    assert """'workload.drop_query=["token"]'""" in " ".join(unsettled.document.conclusion)
     if not recommends:
         settled = audited("settled", {"workload.drop_query": ["token"]}).result
         assert settled["baseline"]["size_success"] == 1
@@ -215,4 +215,4 @@ def test_urls_that_never_repeat_give_no_all_clear(tmp_path):
     (log := tmp_path / "log.csv").write_text("time,url,bytes\n" + "".join(rows))
     done = audit({"workload": log}, {}, ["eavesdropper.error>=0.9"], tmp_path / "out", True)
     assert done.result["recommended"] is None
-    assert "Nearly every request has a URL of its own" in done.decision.conclusion[1]
+    assert "Nearly every request has a URL of its own" in done.document.conclusion[1]

@@ -11,9 +11,9 @@ from edgeemu.experiments.audit.subject import EAVESDROPPER, LEARNER, STAGE, Subj
 from edgeemu.experiments.audit.trials import AUC, FEWEST_REQUESTS, PARENT_AUC, SIZE_ERROR, Trial
 from edgeemu.experiments.targets import Result, Target, exactly, find_metric, serves
 from edgeemu.logs import queries
-from edgeemu.report.document import Decision, Section, Table
+from edgeemu.report.document import Document, Section, Table
+from edgeemu.report.numbers import counted, measured
 from edgeemu.report.plots.frontier import Frontier, Option
-from edgeemu.report.run.summary import counted, measured
 from edgeemu.report.run.traffic import volume
 from edgeemu.scheme.metrics import Metric
 
@@ -120,13 +120,13 @@ def assumed_cache(subject: Subject) -> list[str]:
     return sentences
 
 
-def audit_decision(name: str, findings: Findings) -> Decision:
+def audit_document(name: str, findings: Findings) -> Document:
     sections = [
         Section("What leaks today", _leaks(findings)),
         _defences(findings),
         Section("What was emulated", assumed_cache(findings.subject), in_terminal=False),
     ]
-    return Decision("audit", name, _conclusion(findings), sections, findings.warnings)
+    return Document("audit", name, _conclusion(findings), sections, findings.warnings)
 
 
 def _named(result: Result, metric: str) -> str:

@@ -14,7 +14,7 @@ from edgeemu.experiments.audit.defences import Defence, defences, present_defenc
 from edgeemu.experiments.audit.document import (
     Findings,
     assumed_cache,
-    audit_decision,
+    audit_document,
     files_unclear,
     too_few,
 )
@@ -24,7 +24,8 @@ from edgeemu.experiments.best_scenario import write_scenario_at
 from edgeemu.experiments.jobs import prepare_job
 from edgeemu.experiments.targets import Result
 from edgeemu.plugins.registry import Registry
-from edgeemu.report.document import Decision, write_decision
+from edgeemu.report.document import Document
+from edgeemu.report.html import write_document
 from edgeemu.report.terminal import progress_bar, say, say_remarks, warner
 from edgeemu.runtime.job import Job
 from edgeemu.runtime.tasks import attempt_all
@@ -45,7 +46,7 @@ class Audit:
     """A finished audit."""
 
     path: Path
-    decision: Decision
+    document: Document
     result: dict[str, Any]
     """What `--json` prints, and `audit.json` holds."""
 
@@ -72,18 +73,18 @@ def audit(
             say(sentence)
         findings = _measure(subject, goal, inline, address)
         say_remarks([], findings.warnings[len(subject.warnings) :])
-        decision = audit_decision(log.name, findings)
+        document = audit_document(log.name, findings)
         result = _as_json(findings, goal)
         try:
             folder = _make_folder(out, re.sub(r"[^\w-]", "", log.name.partition(".")[0]) or "log")
-            _write_best(folder, findings, decision)
+            _write_best(folder, findings, document)
             write_json(folder / "audit.json", result)
         except OSError as error:
             raise InputError(
                 f"cannot write {error.filename}: {error.strerror}. Give another --out."
             ) from None
-    write_decision(folder / "report.html", decision)
-    return Audit(folder, decision, result)
+    write_document(folder / "report.html", document)
+    return Audit(folder, document, result)
 
 
 def _measure(subject: Subject, goal: Goal, inline: bool, address: str | None) -> Findings:
@@ -180,7 +181,7 @@ def _make_folder(out: Path | None, name: str) -> Path:
     raise AssertionError("the numbers never end")
 
 
-def _write_best(folder: Path, findings: Findings, decision: Decision) -> None:
+def _write_best(folder: Path, findings: Findings, document: Document) -> None:
     subject = findings.subject
     defence: Defence = (findings.recommended or findings.nearest).defence
     source = subject.source.changed(defence.changes)
@@ -190,7 +191,7 @@ def _write_best(folder: Path, findings: Findings, decision: Decision) -> None:
         shutil.copyfile(source.base / PART, folder / PART)
         source = source.changed({"workload.from": str((folder / PART).resolve())})
     about = (
-        f"From an audit of {decision.name}. {decision.conclusion[0]} Probes are requests too: "
+        f"From an audit of {document.name}. {document.conclusion[0]} Probes are requests too: "
         f"remove adversary.{NEIGHBOUR} to see the hits and the latency without them."
     )
     write_scenario_at(folder / "best.toml", source, subject.inputs.tables, about)

@@ -6,9 +6,9 @@ from typing import Any
 from msgspec import structs
 
 from edgeemu.experiments.sweep.search import PASSES, TOO_CLOSE, Choice, Standing
-from edgeemu.report.document import Decision, Section, Table
+from edgeemu.report.document import Document, Section, Table
+from edgeemu.report.numbers import counted, measured
 from edgeemu.report.plots.frontier import Frontier
-from edgeemu.report.run.summary import counted, measured
 from edgeemu.report.sweep.tables import as_cell
 from edgeemu.report.sweep.view import SweepView
 
@@ -23,13 +23,13 @@ def frontiers(view: SweepView, choice: Choice | None) -> dict[str, Frontier]:
     return view.frontiers(targets, search.maximize, winner.values if winner else None)
 
 
-def sweep_decision(
+def sweep_document(
     name: str,
     view: SweepView,
     choice: Choice | None,
     stopped: Sequence[str],
     warnings: Sequence[str],
-) -> Decision:
+) -> Document:
     """`stopped` says why some points did not complete."""
     sections = []
     if drawn := list(frontiers(view, choice).values()):
@@ -46,7 +46,7 @@ def sweep_decision(
     if choice is not None:
         sections.append(_search_section(choice))
     conclusion = _conclusion(choice) if choice else []
-    return Decision("sweep", name, conclusion, sections, [*stopped, *warnings])
+    return Document("sweep", name, conclusion, sections, [*stopped, *warnings])
 
 
 def described(values: Mapping[str, Any]) -> str:

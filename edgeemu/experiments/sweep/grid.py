@@ -13,16 +13,17 @@ import pyarrow as pa
 from edgeemu.errors import InputError, RunError
 from edgeemu.experiments.best_scenario import write_scenario_at
 from edgeemu.experiments.jobs import build_job
-from edgeemu.experiments.sweep.document import described, frontiers, sweep_decision
+from edgeemu.experiments.sweep.document import described, frontiers, sweep_document
 from edgeemu.experiments.sweep.point_runner import PointRunner
 from edgeemu.experiments.sweep.points import Point, SweepFolder
 from edgeemu.experiments.sweep.search import Choice, Search, Values, choose
 from edgeemu.plugins.registry import Paths, Registry, read_plugins
-from edgeemu.report.document import Decision, decision_fragment, decision_text, write_decision
+from edgeemu.report.document import Document
+from edgeemu.report.html import document_fragment, write_document
 from edgeemu.report.sweep.plots import write_plots
 from edgeemu.report.sweep.tables import results_table, summary_table, write_tables
 from edgeemu.report.sweep.view import SweepView
-from edgeemu.report.terminal import printable, say, warner
+from edgeemu.report.terminal import document_text, printable, say, warner
 from edgeemu.runtime.ray.cluster import folder_warnings
 from edgeemu.runtime.tasks import Attempt
 from edgeemu.scenario.schema import limits
@@ -41,14 +42,14 @@ class Sweep:
     """A row for each point and metric, with a 95% Student-t interval over seeds."""
     best: Mapping[str, Any] | None = None
     """After a search: the values of the point that won, if any did."""
-    _decision: Decision | None = None
+    _document: Document | None = None
 
     def __repr__(self) -> str:
-        lines = [decision_text(self._decision)] if self._decision else []
+        lines = [document_text(self._document)] if self._document else []
         return "\n".join([*lines, printable(f"tables, plots and report.html: {self.path}")])
 
     def _repr_html_(self) -> str | None:
-        return decision_fragment(self._decision) if self._decision else None
+        return document_fragment(self._document) if self._document else None
 
 
 def sweep(
@@ -128,8 +129,8 @@ def _write_outcome(
     if runner.verbose:
         for line in stopped:
             say(line)
-    decision = sweep_decision(runner.source.name, view, choice, stopped, runner.warnings)
-    write_decision(path / "report.html", decision)
+    document = sweep_document(runner.source.name, view, choice, stopped, runner.warnings)
+    write_document(path / "report.html", document)
     winner = choice.winner if choice else None
     if choice and winner:
         best = runner.source.changed(winner.values)
@@ -139,7 +140,7 @@ def _write_outcome(
         )
     elif choice:
         (path / "best.toml").unlink(missing_ok=True)  # an earlier search's
-    return Sweep(path, results, summary, winner.values if winner else None, decision)
+    return Sweep(path, results, summary, winner.values if winner else None, document)
 
 
 def _grid(source: Source, vary: Mapping[str, Sequence[Any]], seeds: int) -> list[Point]:

@@ -9,7 +9,7 @@ import numpy as np
 from edgeemu.engine import CELL, USER, index, role
 from edgeemu.maths import Floats, Ints
 from edgeemu.report.maps.network import Places, Taps, Wire
-from edgeemu.report.run.summary import counted
+from edgeemu.report.numbers import counted
 
 _SIDE: Final = 400
 _MARGIN: Final = 14

@@ -9,7 +9,7 @@ import numpy as np
 from edgeemu.engine import BS, CELL, PROVIDER, USER, index, name, role
 from edgeemu.maths import Ints
 from edgeemu.report.maps.network import Places, Taps, Wire
-from edgeemu.report.run.summary import counted
+from edgeemu.report.numbers import counted
 from edgeemu.trace.view import tap_class
 
 _WIDTH: Final = 440

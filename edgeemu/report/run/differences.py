@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, Final
 
+from edgeemu.report.numbers import counted, measured, number
 from edgeemu.report.run.frames import (
     LONGEST_FIELD_NAME,
     MOST_FIELDS,
@@ -10,7 +11,6 @@ from edgeemu.report.run.frames import (
     TEXT_COLUMNS,
     frame_lines,
 )
-from edgeemu.report.run.summary import counted, measured, number
 from edgeemu.report.terminal import aligned, printable
 from edgeemu.scheme.plots import Picture, Series
 from edgeemu.trace.fields import decode

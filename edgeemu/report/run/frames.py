@@ -5,7 +5,7 @@ from typing import Any, Final
 
 import pyarrow as pa
 
-from edgeemu.report.run.summary import counted
+from edgeemu.report.numbers import counted
 from edgeemu.report.terminal import aligned
 from edgeemu.trace.fields import brief, decode
 from edgeemu.trace.query.selection import Selection

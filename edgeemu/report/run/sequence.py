@@ -8,9 +8,9 @@ from typing import Final
 
 from edgeemu.engine import ALL_CELLS, ALL_USERS, BS, CELL, PROVIDER, ROGUE, USER, role
 from edgeemu.engine.addresses import parse
+from edgeemu.report.numbers import counted
 from edgeemu.report.run.frame_sample import Frame, Sample
 from edgeemu.report.run.frames import fields, loss, milliseconds
-from edgeemu.report.run.summary import counted
 from edgeemu.report.run.traffic import volume
 
 _MOST_LANES: Final = 12

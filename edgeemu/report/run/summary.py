@@ -1,57 +1,66 @@
-"""The summary that ends a run."""
+"""The summary that ends a run: each stage's metrics, and each adversary's verdict.
 
-import math
+It is built once, as a `Document`. A terminal and a notebook show that same document.
+"""
+
 import shlex
-import textwrap
 from collections.abc import Mapping
 from typing import Any
 
-from edgeemu.report.terminal import aligned, printable
+from edgeemu.report.document import Document, Section, Table
+from edgeemu.report.numbers import counted, measured, number
+from edgeemu.report.terminal import document_text, printable
 from edgeemu.trace.store.folder import RunFolder
 
 BEYOND = "The adversary or the scenario goes beyond what the scheme's authors assumed."
-VERDICT_HEADER = ("adversary", "attack", "sees", "claim", "measured", "verdict")
-_WIDTH = 100
-_FEWEST_DIGITS = 3
-_MOST_DIGITS = 6
+_METRIC_HEADER = ("metric", "measured [99.9% interval]", "")
+_VERDICT_HEADER = ("adversary", "attack", "sees", "claim", "measured", "verdict")
 
 
-def number(value: object, digits: int = 4) -> str:
-    """A figure to `digits` significant digits, with whole counts in full."""
-    if not isinstance(value, int | float):
-        return "-" if value is None else str(value)
-    if isinstance(value, int) or abs(value) >= 10 ** (digits - 1):
-        return f"{value:,.0f}"
-    return f"{value:.{digits}g}"
+def summary(run: RunFolder) -> str:
+    """A complete run's document as text, and the command to try next."""
+    hint = printable(f"next: edgeemu report {shlex.quote(str(run.path))}")
+    return f"{document_text(run_document(run.result))}\n{hint}"
 
 
-def measured(metric: Mapping[str, Any]) -> str:
-    """A measured figure with its interval, in as many digits as tell its ends apart."""
-    value = metric["measured"]
-    low = metric["low"]
-    high = metric["high"]
-    if not all(isinstance(each, int | float) for each in (value, low, high)):
-        return number(value)
-    digits = _FEWEST_DIGITS
-    if high > low and value:
-        needed = 1 + math.ceil(math.log10(abs(value) / (high - low)))
-        digits = min(_MOST_DIGITS, max(_FEWEST_DIGITS, needed))
-    return f"{number(value, digits)} [{number(low, digits)}, {number(high, digits)}]"
+def run_document(result: Mapping[str, Any]) -> Document:
+    """What was run, what it cost, and the verdicts."""
+    stages = result["stages"]
+    size = _size_of_run(result)
+    several = len(stages) > 1
+    sections = [Section(f"{result['name']}   {size}")] if several else []
+    for name, stage in stages.items():
+        table = Table(_METRIC_HEADER, _metric_rows(stage), header_in_terminal=False)
+        title = name if several else f"{name}   {size}"
+        sections.append(Section(title, table=table, notes=stage.get("notes", ())))
+    sections += _verdict_sections(result["attacks"])
+    return Document("run", result["name"], (), sections, compact=True)
 
 
-def verdict_lines(attacks: Mapping[str, Any]) -> list[str]:
-    """A table with a row for each adversary."""
+def attacks_document(attacks: Mapping[str, Any]) -> Document:
+    """The verdicts alone, for `edgeemu attack`."""
+    return Document("attack", "", (), _verdict_sections(attacks), compact=True)
+
+
+def _size_of_run(result: Mapping[str, Any]) -> str:
+    facts = [counted(result[f"{noun}s"], noun) for noun in ("cell", "user", "message")]
+    facts.append(counted(len(result["actors"]), "Ray actor") if result["actors"] else "inline")
+    facts.append(f"{sum(result['seconds'].values()):.1f} s")
+    return ", ".join(facts)
+
+
+def _verdict_sections(attacks: Mapping[str, Any]) -> list[Section]:
+    """A table with a row for each adversary, or nothing if there is no adversary."""
     if not attacks:
         return []
-    rows = [VERDICT_HEADER]
-    rows += [verdict_row(name, attack) for name, attack in attacks.items()]
+    rows = [_verdict_row(name, attack) for name, attack in attacks.items()]
     footnote = [f"* {BEYOND}"] if any(row[-1].endswith("*") for row in rows) else []
-    explained = [line for text in explanations(attacks) for line in _paragraph(text)]
-    return aligned(rows) + footnote + explained
+    notes = footnote + _explanations(attacks)
+    return [Section("", table=Table(_VERDICT_HEADER, rows), notes=notes)]
 
 
-def verdict_row(name: str, attack: Mapping[str, Any]) -> tuple[str, str, str, str, str, str]:
-    """It shows the metric that the claim is about, or with no claim the first, by name."""
+def _verdict_row(name: str, attack: Mapping[str, Any]) -> tuple[str, str, str, str, str, str]:
+    """The row shows the claim's metric, or with no claim the attack's first metric and its name."""
     claimed = (attack["claim"] or "").rsplit(" ", 2)[0]
     key = claimed or next(iter(attack["metrics"]), "")
     shown = measured(attack["metrics"][key]) if key else "-"
@@ -63,9 +72,8 @@ def verdict_row(name: str, attack: Mapping[str, Any]) -> tuple[str, str, str, st
     return name, attack["attack"], attack["sees"], attack["claim"] or "-", shown, verdict
 
 
-def explanations(attacks: Mapping[str, Any]) -> list[str]:
-    """No result is shown without the side knowledge that it rests on, nor a verdict without its
-    reason."""
+def _explanations(attacks: Mapping[str, Any]) -> list[str]:
+    """Each adversary's side knowledge, the reason for its verdict, and the premises broken."""
     texts = []
     for name, attack in attacks.items():
         if attack.get("granted"):
@@ -78,37 +86,7 @@ def explanations(attacks: Mapping[str, Any]) -> list[str]:
     return texts
 
 
-def _paragraph(text: str, indent: str = "") -> list[str]:
-    return textwrap.wrap(
-        printable(text), _WIDTH, initial_indent=indent, subsequent_indent=indent + "  "
-    )
-
-
-def counted(count: int, noun: str) -> str:
-    """Such as `1 cell` or `2,000 cells`."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def summary(run: RunFolder) -> str:
-    """What was run, what it cost, and the verdicts."""
-    result = run.result
-    facts = [counted(result[f"{noun}s"], noun) for noun in ("cell", "user", "message")]
-    facts.append(counted(len(result["actors"]), "Ray actor") if result["actors"] else "inline")
-    facts.append(f"{sum(result['seconds'].values()):.1f} s")
-    lines = []
-    stages = result["stages"]
-    if len(stages) > 1:
-        lines.append(f"{printable(result['name'])}   {', '.join(facts)}")
-    for name, stage in stages.items():
-        lines.append(name if len(stages) > 1 else f"{name}   {', '.join(facts)}")
-        lines += aligned(metric_rows(stage), "  ")
-        for note in stage.get("notes", ()):
-            lines += _paragraph(note, "  ")
-    lines += verdict_lines(result["attacks"])
-    return "\n".join([*lines, printable(f"next: edgeemu report {shlex.quote(str(run.path))}")])
-
-
-def metric_rows(stage: Mapping[str, Any]) -> list[tuple[str, str, str]]:
+def _metric_rows(stage: Mapping[str, Any]) -> list[tuple[str, str, str]]:
     """Each metric's name, its figure with its unit, and its prediction."""
     metrics = stage["metrics"]
     units = {"latency": "s"} | stage.get("units", {})

@@ -6,7 +6,7 @@ from typing import Any, Final
 
 from msgspec.structs import astuple
 
-from edgeemu.report.run.summary import counted, measured, number
+from edgeemu.report.numbers import counted, measured, number
 from edgeemu.trace.store.manifest import AttackEntry, Listener, Measure, figures
 
 SEES: Final = {

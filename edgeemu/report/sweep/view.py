@@ -7,8 +7,9 @@ from typing import Any, Final
 import pyarrow as pa
 
 from edgeemu.report.document import Table
+from edgeemu.report.numbers import measured, number
 from edgeemu.report.plots.frontier import Frontier, Option
-from edgeemu.report.run.summary import BEYOND, measured, number
+from edgeemu.report.run.summary import BEYOND
 from edgeemu.report.sweep.tables import COUNTS, Row, as_cell
 from edgeemu.scheme.metrics import Metric
 

@@ -13,7 +13,7 @@ HOSTILE = "<img src=x onerror=alert(1)>$a^$"
 
 @pytest.fixture(scope="module")
 def reports(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("decisions")
+    folder = tmp_path_factory.mktemp("documents")
     write_log(folder / f"{HOSTILE}.csv", 1500, sizes=False)
     audited = audit({"workload": folder / f"{HOSTILE}.csv"}, {}, ["auc<=0.7"], folder / "a", True)
     scenario = {"replacement": {"requests": 600}, "cells": {"count": 1}}
@@ -29,7 +29,7 @@ def reports(tmp_path_factory):
     ("kind", "lead", "chosen"),
     [("audit", "Recommended: hidden hits", "hidden hits"), ("sweep", "hide_hits=true", "true")],
 )
-def test_a_report_leads_with_the_decision(reports, visit, width, kind, lead, chosen):
+def test_a_report_leads_with_the_document(reports, visit, width, kind, lead, chosen):
     page = visit(reports[kind], width)
     assert lead in page.inner_text(".lead")
     assert page.locator(".chosen td").first.inner_text() == chosen
