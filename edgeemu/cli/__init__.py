@@ -1,4 +1,9 @@
-"""Thin commands over the Python API.
+"""The `edgeemu` command: thin commands over `experiments` and `report`, one to a file.
+
+A command turns its flags into arguments, makes its call, and prints the result. Results go to
+stdout, and notes, warnings and progress to stderr. `options` has the flags that several commands
+share, and `output` writes to a file or a pipe. Commands raise `InputError` or `RunError`, and
+`exits` turns those, and Ctrl-C, into a message and an exit status.
 
 A command imports what it needs when it runs, so that `--help` and `list` start at once.
 """

@@ -31,7 +31,7 @@ def deliver(write: Callable[[BinaryIO], object], out: Path | None = None) -> Non
 
 
 def deliver_lines(lines: Iterable[str], out: Path | None = None) -> None:
-    """The same for lines of text."""
+    """As `deliver`, for lines of text."""
     encoding = "utf-8" if out else sys.stdout.encoding
     encoded = (f"{line}\n".encode(encoding, "backslashreplace") for line in lines)
     deliver(lambda file: file.writelines(encoded), out)

@@ -16,7 +16,7 @@ _COMMENT_WIDTH = 98
 
 
 def write_scenario_at(path: Path, source: Source, input_keys: Iterable[str], about: str) -> None:
-    """`input_keys` name input files, whose paths are rewritten to lead there from `path`."""
+    """`input_keys` name input files. Their paths are made relative to the new scenario."""
     moved = {}
     for key in [*input_keys, "catalog.folder"]:
         table, _, field = key.partition(".")

@@ -40,7 +40,7 @@ class Rehearsal:
 
     @classmethod
     def of(cls, real: Scenario, kinds: Sequence[type[Stage[Any]]], inputs: Inputs) -> "Rehearsal":
-        """For the last of `kinds`."""
+        """A rehearsal of the last stage in `kinds`."""
         catalog = replace(real.catalog, content_key=0)
         public = replace(
             real,

@@ -1,8 +1,8 @@
-"""What a user asks of a scheme: a metric to make small or large, and targets to meet."""
+"""What `--require` asks of a scheme, and how to find the metrics that it names in a result."""
 
 import math
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Final
 
@@ -33,14 +33,14 @@ class Target:
         return self.bound - value if self.relation.startswith(">") else value - self.bound
 
     def met_by(self, metric: Metric) -> bool:
-        """Whether the whole interval meets it."""
+        """Whether the metric's whole interval is on the right side of the bound."""
         if metric.low is None or metric.high is None:
             return False
         worst = max(self.shortfall(metric.low), self.shortfall(metric.high))
         return worst <= _ROUNDING if self.relation.endswith("=") else worst < -_ROUNDING
 
     def missed_by(self, metric: Metric) -> bool:
-        """Whether the whole interval misses it."""
+        """Whether the metric's whole interval is on the wrong side of the bound."""
         if metric.low is None or metric.high is None:
             return False
         return not self.met_by(exactly(metric.low)) and not self.met_by(exactly(metric.high))
@@ -51,11 +51,22 @@ def exactly(value: float) -> Metric:
     return Metric(value, value, value)
 
 
-def read_targets(texts: Collection[str]) -> tuple[list[Target], bool]:
-    """The bounds among the values of `--require`, and whether `holds` is among them."""
-    texts = [texts] if isinstance(texts, str) else texts
-    stripped = [text.strip() for text in texts]
-    return [_read_target(text) for text in stripped if text != HOLDS], HOLDS in stripped
+@dataclass(frozen=True)
+class Goal:
+    """All that `--require` asks for."""
+
+    targets: Sequence[Target]
+    must_hold: bool = False
+    """Whether every claim must hold."""
+
+    @classmethod
+    def read(cls, require: Collection[str]) -> "Goal":
+        texts = [text.strip() for text in ([require] if isinstance(require, str) else require)]
+        return cls([_read_target(text) for text in texts if text != HOLDS], HOLDS in texts)
+
+    def bounds(self, owner: str) -> bool:
+        """Whether a target's full name is that of a metric of this stage or adversary."""
+        return any(target.metric.startswith(f"{owner}.") for target in self.targets)
 
 
 def _read_target(text: str) -> Target:

@@ -6,10 +6,8 @@ document is plain text. The renderers escape it, so users' names may go in as th
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:  # it loads Matplotlib, which a run's summary has no use for
-    from edgeemu.report.plots.frontier import Frontier
+from edgeemu.report.plots.frontier import Frontier
 
 
 @dataclass(frozen=True)
@@ -32,7 +30,7 @@ class Section:
     sentences: Sequence[str] = ()
     table: Table | None = None
     notes: Sequence[str] = ()
-    frontiers: Sequence["Frontier"] = ()
+    frontiers: Sequence[Frontier] = ()
     """Only the report draws these."""
     in_terminal: bool = True
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import edgeemu
 from edgeemu.experiments.run import measure
 from edgeemu.experiments.sweep.document import _conclusion
-from edgeemu.experiments.sweep.search import Search, choose
+from edgeemu.experiments.sweep.search import Search, run_search
 from edgeemu.runtime.tasks import Attempt
 from edgeemu.scheme.serving.traffic import Quantiles
 
@@ -74,12 +74,12 @@ def test_a_point_passes_with_its_whole_interval_and_a_lucky_one_is_dropped():
         "lucky": [0.85, 0.95] * 3,
         "sound": [0.95, 0.96] * 3,
     }
-    choice = choose(
+    choice = run_search(
         Search.read("cost", None, ["eve.error >= 0.9", "holds"]),
         [({"name": name}, attempts) for name, attempts in grid.items()],
         lambda values, seeds: runs(1, fresh[values["name"]][: len(seeds)]),
     )
-    passing = [each.values["name"] for each in choice.standings if each.outcome == "passes"]
+    passing = [each.values["name"] for each in choice.candidates if each.outcome == "passes"]
     assert passing == ["dear", "lucky", "sound"]
     assert [each.values["name"] for each in choice.confirmations] == ["lucky", "sound"]
     assert choice.winner.values == {"name": "sound"}
@@ -197,7 +197,7 @@ def test_a_cost_that_is_not_incurred_is_zero(tmp_path, flags):
 
 
 def test_the_conclusion_says_who_breaks_the_winners_claim():
-    choice = choose(
+    choice = run_search(
         Search.read("cost", None, ["eve.error >= 0.9"]),
         [({"name": "only"}, runs(1, [0.95] * 3, verdict="broken"))],
         lambda values, seeds: runs(1, [0.95] * len(seeds)),

@@ -8,7 +8,7 @@ from typing import Any, Final
 
 import numpy as np
 
-from edgeemu.experiments.audit.subject import EAVESDROPPER, LEARNER, STAGE, Subject
+from edgeemu.experiments.audit.subject import EAVESDROPPER, LEARNER, Subject
 from edgeemu.experiments.targets import Target, exactly
 from edgeemu.scheme.metrics import Metric
 from edgeemu.scheme.sizes.padding import Padding, best_error, entropy, overhead, pad
@@ -27,6 +27,8 @@ _LEARNED: Final = f"{LEARNER}.error"
 class Defence:
     """A padding, with or without hidden hits."""
 
+    stage: str
+    """The name of the stage whose keys it sets."""
     padding: Padding
     hide_hits: bool
     max_padding: float | None = None
@@ -45,20 +47,20 @@ class Defence:
 
     @property
     def changes(self) -> dict[str, Any]:
-        """Its keys in a scenario."""
+        """The dotted keys that turn this defence on in a scenario."""
         keys = {
             "padding": self.padding,
             "max_padding": self.max_padding,
             "hide_hits": self.hide_hits,
         }
-        return {f"{STAGE}.{key}": value for key, value in keys.items() if value is not None}
+        return {f"{self.stage}.{key}": value for key, value in keys.items() if value is not None}
 
 
 def present_defence(subject: Subject) -> Defence:
     """What the cache has today: nothing, unless the user has set it."""
     settings = subject.stage.settings
     most = settings.max_padding if settings.padding == "optimal" else None
-    return Defence(settings.padding, settings.hide_hits, most)
+    return Defence(subject.stage.name, settings.padding, settings.hide_hits, most)
 
 
 def defences(subject: Subject, targets: Sequence[Target]) -> list[Defence]:
@@ -67,7 +69,11 @@ def defences(subject: Subject, targets: Sequence[Target]) -> list[Defence]:
     if subject.has_sizes:
         least = least_max_padding(subject, targets)
         paddings += [("padme", None), ("optimal", least), ("power-of-two", None), ("largest", None)]
-    every = [Defence(kind, hide, most) for hide in (False, True) for kind, most in paddings]
+    every = [
+        Defence(subject.stage.name, kind, hide, most)
+        for hide in (False, True)
+        for kind, most in paddings
+    ]
     return [each for each in every if each != present_defence(subject)]
 
 
@@ -76,7 +82,7 @@ def least_max_padding(subject: Subject, targets: Sequence[Target]) -> float:
     catalog = subject.job.scenario.catalog
     sizes = subject.stage.lengths.sizes
     frequencies = subject.stage.requests.frequencies()
-    requests = max(subject.stage.requests.count - subject.stage.requests.warmup, 1)
+    requests = max(subject.counted_requests, 1)
     on_sizes = [target for target in targets if target.metric in (*_EXACT, _BITS, _LEARNED)]
     if not on_sizes:
         return _USUAL_MAX_PADDING

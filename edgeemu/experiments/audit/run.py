@@ -10,19 +10,17 @@ from pathlib import Path
 from typing import Any, Final
 
 from edgeemu.errors import InputError, RunError
+from edgeemu.experiments.audit.assumptions import assumed_cache
 from edgeemu.experiments.audit.defences import Defence, defences, present_defence
-from edgeemu.experiments.audit.document import (
-    Findings,
-    assumed_cache,
-    audit_document,
-    files_unclear,
-    too_few,
-)
+from edgeemu.experiments.audit.document import audit_document
+from edgeemu.experiments.audit.findings import Findings
+from edgeemu.experiments.audit.goal import read_goal
 from edgeemu.experiments.audit.subject import LEARNER, NEIGHBOUR, PART, Files, Subject, make_subject
-from edgeemu.experiments.audit.trials import Goal, Trial, cheapest, nearest_trial, read_goal
+from edgeemu.experiments.audit.trials import Trial, nearest_trial
 from edgeemu.experiments.best_scenario import write_scenario_at
+from edgeemu.experiments.choice import choose
 from edgeemu.experiments.jobs import prepare_job
-from edgeemu.experiments.targets import Result
+from edgeemu.experiments.targets import Goal, Result
 from edgeemu.plugins.registry import Registry
 from edgeemu.report.document import Document
 from edgeemu.report.html import write_document
@@ -89,9 +87,9 @@ def audit(
 
 def _measure(subject: Subject, goal: Goal, inline: bool, address: str | None) -> Findings:
     tried = [present_defence(subject), *defences(subject, goal.targets)]
-    apart = goal.bounds_service or subject.probes_per_request > _SLIGHT_PROBING
+    apart = goal.bounds(subject.stage.name) or subject.probes_per_request > _SLIGHT_PROBING
     _say_duration(subject, len(tried) * (1 + apart))
-    learner = {} if goal.needs_learner else {f"adversary.{LEARNER}": None}
+    learner = {} if goal.bounds(LEARNER) else {f"adversary.{LEARNER}": None}
     unprobed = {f"adversary.{NEIGHBOUR}": None}
     runs = [unprobed, *(defence.changes | learner for defence in tried)]
     if apart:
@@ -102,8 +100,8 @@ def _measure(subject: Subject, goal: Goal, inline: bool, address: str | None) ->
         pairs = zip(results[: len(tried)], [undisturbed, *results[len(tried) :]], strict=True)
         results = [{**probed, "stages": served["stages"]} for probed, served in pairs]
     lossless = not subject.job.scenario.lossy
-    trials = [Trial(*pair, goal, lossless) for pair in zip(tried, results, strict=True)]
-    best = None if too_few(subject) or files_unclear(subject) else cheapest(trials)
+    trials = [Trial(goal, *pair, lossless) for pair in zip(tried, results, strict=True)]
+    best = None if subject.too_few or subject.files_unclear else choose(trials).winner
     second_opinion = None
     if best is not None and subject.has_sizes and best is not trials[0]:
         # One run gains nothing from Ray.
@@ -152,8 +150,8 @@ def _as_json(findings: Findings, goal: Goal) -> dict[str, Any]:
         {
             "requests": findings.subject.stage.requests.count,
             "logged_requests": findings.subject.logged,
-            "too_few": findings.too_few,
-            "files_unclear": files_unclear(findings.subject),
+            "too_few": findings.subject.too_few,
+            "files_unclear": findings.subject.files_unclear,
             "targets": [*map(str, goal.targets), *["holds"] * goal.must_hold],
             "baseline": baseline,
             "options": [option.as_json(today) for option in options],
@@ -185,7 +183,7 @@ def _write_best(folder: Path, findings: Findings, document: Document) -> None:
     subject = findings.subject
     defence: Defence = (findings.recommended or findings.nearest).defence
     source = subject.source.changed(defence.changes)
-    if not findings.trials[0].goal.needs_learner:
+    if not findings.trials[0].goal.bounds(LEARNER):
         source = source.changed({f"adversary.{LEARNER}": None})
     if (source.base / PART).exists():
         shutil.copyfile(source.base / PART, folder / PART)

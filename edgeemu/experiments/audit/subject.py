@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from edgeemu.errors import InputError
 from edgeemu.experiments.init import write_scenario
+from edgeemu.experiments.init.ordinary_cache import ordinary_cache
 from edgeemu.experiments.jobs import prepare_job
 from edgeemu.logs.queries import Aliases, find_aliases
 from edgeemu.plugins.registry import Registry
@@ -19,21 +20,25 @@ from edgeemu.scenario.inputs import Inputs
 from edgeemu.scenario.model import Scenario
 from edgeemu.scenario.movement.locations import location_columns
 from edgeemu.scenario.source import Source, find
+from edgeemu.scheme.serving.tiers import PARENT, cache_tiers
 from edgeemu.scheme.sizes.stage import SizedStage
 from edgeemu.trace.store.writer import write_table
 
-STAGE: Final = "replacement"
 EAVESDROPPER: Final = "eavesdropper"
 NEIGHBOUR: Final = "neighbour"
 LEARNER: Final = "learner"
 MOST_REQUESTS: Final = 100_000
-"""Of a longer log it takes this many, unless `workload.requests` says otherwise."""
+"""An audit takes this many requests of a longer log, unless `workload.requests` says otherwise."""
+FEWEST_REQUESTS: Final = 1_000
+"""Fewer say too little about a cache's traffic, however exactly they are counted."""
 PART: Final = "requests.parquet"
+"""The file that holds the audited part of a longer log."""
 MOST_PROBES: Final = 8_000
 """Enough for an AUC to within 0.04, if a quarter of them meet files that neighbours fetched."""
 _REQUESTS_PER_PROBE: Final = 2
 """With more probes than this, the cache would hold the adversary's files and not its users'."""
 _NEARLY_ALL: Final = 0.95
+_MOST_ALIASED: Final = 0.05
 _READING_KEYS: Final = ("workload", "catalog.from", "catalog.columns", "catalog.folder")
 _KEYS_OF_THE_PART: Final = ("workload.warmup", "workload.rate", "workload.drop_query")
 
@@ -42,7 +47,7 @@ Files = Mapping[str, Path | Sequence[Path]]
 
 @dataclass(frozen=True)
 class Subject:
-    """What is audited."""
+    """The scenario under audit, and what its log allows an audit to conclude."""
 
     source: Source
     job: Job
@@ -57,6 +62,20 @@ class Subject:
         (stage,) = self.job.stages
         assert isinstance(stage, SizedStage)
         return stage
+
+    @property
+    def parent_cache(self) -> bool:
+        """Whether the cells fetch their misses from a cache too."""
+        return PARENT in cache_tiers(self.stage)
+
+    @property
+    def counted_requests(self) -> int:
+        """Those after the warm-up."""
+        return self.stage.requests.count - self.stage.requests.warmup
+
+    @property
+    def too_few(self) -> bool:
+        return self.counted_requests < FEWEST_REQUESTS
 
     @property
     def has_sizes(self) -> bool:
@@ -84,14 +103,21 @@ class Subject:
         return bool(np.count_nonzero(requests.frequencies()) > _NEARLY_ALL * requests.count)
 
     @property
+    def files_unclear(self) -> bool:
+        """Whether so many URLs may be one file that the figures on sizes could be far too low."""
+        many_aliases = self.aliases is not None and self.aliases.share > _MOST_ALIASED
+        return many_aliases or self.seldom_repeats
+
+    @property
     def probes_per_request(self) -> float:
         probes: int = self.source.tables["adversary"][NEIGHBOUR]["probes"]
         return probes / self.stage.requests.count
 
 
 def make_subject(files: Files, changes: Mapping[str, Any], scratch: Path) -> Subject:
-    """`files` and `changes` are as for `init`. It writes into `scratch`."""
-    if changes.get("stages", [STAGE]) not in (STAGE, [STAGE]):
+    """`files` and `changes` are as for `init`. The scenario's files go into `scratch`."""
+    stage = ordinary_cache(Registry())
+    if changes.get("stages", [stage]) not in (stage, [stage]):
         raise InputError("stages: an audit runs ordinary caches. Compare schemes with a sweep.")
     notes, warnings, source, job = _scenario(files, changes, scratch / "log.toml")
     trace = job.scenario.trace
@@ -150,7 +176,7 @@ def _first_requests(scenario: Scenario, count: int) -> pa.Table:
 
 
 def _check_attacks(subject: Subject) -> None:
-    """The targets and the wording rest on these adversaries, so `--set` may only tune them."""
+    """The targets and the document rest on these adversaries, so `--set` may only tune them."""
     given = subject.source.tables.get("adversary", {})
     needed = {NEIGHBOUR: "probe"}
     if subject.has_sizes:
@@ -169,8 +195,7 @@ def _adversaries(subject: Subject) -> dict[str, Any]:
     stage = subject.stage
     if not np.any(stage.cell_shares):
         raise InputError("cells: no user reaches a cell, so there is no cache to audit. Add one.")
-    requests = stage.requests.count - stage.requests.warmup
-    neighbours = int(stage.cell_shares.max() * requests)
+    neighbours = int(stage.cell_shares.max() * subject.counted_requests)
     probes = min(max(neighbours // _REQUESTS_PER_PROBE, 1), MOST_PROBES)
     added: dict[str, Any] = {}
     if "probes" not in subject.source.tables["adversary"][NEIGHBOUR]:

@@ -1,115 +1,60 @@
-"""Holds each defence against the targets, and picks one."""
+"""Each defence's run as a candidate for `choose`. It costs bytes first, and then latency."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any, Final
+from dataclasses import dataclass
+from typing import Any
 
 from msgspec import structs
 
 from edgeemu.attacks.probe.scorer import WITHOUT_OWN_HITS
 from edgeemu.experiments.audit.defences import Defence
-from edgeemu.experiments.audit.subject import EAVESDROPPER, LEARNER, NEIGHBOUR, STAGE, Subject
+from edgeemu.experiments.audit.goal import AUC, PARENT_AUC, SIZE_ERROR, near_guessing
+from edgeemu.experiments.audit.subject import EAVESDROPPER, NEIGHBOUR
+from edgeemu.experiments.choice import Candidate
 from edgeemu.experiments.targets import (
     Result,
-    Target,
-    check_name,
     exactly,
     find_metric,
-    full_name,
-    holds,
     named_metrics,
-    read_targets,
-    serves,
 )
 from edgeemu.scheme.metrics import Metric
 
-SIZE_ERROR: Final = f"{EAVESDROPPER}.error"
-AUC: Final = f"{NEIGHBOUR}.auc"
-PARENT_AUC: Final = f"{NEIGHBOUR}.parent_auc"
-FEWEST_REQUESTS: Final = 1_000
-"""Fewer say too little about a cache's traffic, however exactly they are counted."""
-_TOLERATED_SUCCESS: Final = 0.1
-_AUC_RANGE: Final = (0.4, 0.6)
-_ATTACK_METRICS: Final = {
-    EAVESDROPPER: ("error", "prior_error", "bits", "held_out_error"),
-    NEIGHBOUR: ("auc",),
-    LEARNER: ("error", "prior_error"),
-}
-_FOLLOW_FROM_LOG: Final = (EAVESDROPPER, f"{STAGE}.padding_overhead")
-
 
 @dataclass(frozen=True)
-class Goal:
-    """What a defence must achieve."""
-
-    targets: Sequence[Target]
-    must_hold: bool
-
-    @property
-    def needs_learner(self) -> bool:
-        return any(target.metric.startswith(f"{LEARNER}.") for target in self.targets)
-
-    @property
-    def bounds_service(self) -> bool:
-        return any(target.metric.startswith(f"{STAGE}.") for target in self.targets)
-
-
-def read_goal(require: Sequence[str], subject: Subject) -> Goal:
-    """The values of `--require`, or with none the default targets."""
-    if not require:
-        return Goal(_default_targets(subject), False)
-    targets, must_hold = read_targets(require)
-    known = [f"{STAGE}.{name}" for name in subject.stage.all_quantities()]
-    for adversary in subject.source.tables["adversary"]:
-        known += [f"{adversary}.{name}" for name in _ATTACK_METRICS.get(adversary, ())]
-    if subject.stage.has_parent:
-        known.append(PARENT_AUC)
-    for target in targets:
-        check_name(target.metric, known, "--require")
-    named = [replace(each, metric=full_name(each.metric, known) or "") for each in targets]
-    return Goal(named, must_hold)
-
-
-def _near_guessing(name: str) -> list[Target]:
-    return [Target(name, ">=", _AUC_RANGE[0]), Target(name, "<=", _AUC_RANGE[1])]
-
-
-def _default_targets(subject: Subject) -> list[Target]:
-    targets = []
-    for name in (AUC, PARENT_AUC) if subject.stage.has_parent else (AUC,):
-        targets += _near_guessing(name)
-    if not subject.has_sizes:
-        return targets
-    prior = float(subject.stage.requests.frequencies().max())
-    success = max(_TOLERATED_SUCCESS, min(2 * prior, (1 + prior) / 2))
-    return [Target(SIZE_ERROR, ">=", 1 - success), *targets]
-
-
-@dataclass(frozen=True)
-class Trial:
+class Trial(Candidate):
     """One defence, run on the log."""
 
     defence: Defence
     result: Result
-    goal: Goal
     lossless: bool
+    """Whether the links lose no frame, so that the figures on sizes follow from the log alone."""
+
+    @property
+    def results(self) -> list[Result]:
+        return [self.result]
+
+    @property
+    def cost(self) -> tuple[float, float]:
+        return self.overhead, self.latency
 
     def metric(self, name: str) -> Metric:
         """A figure that follows exactly from the log needs no interval, nor does a plain count."""
         if name in (AUC, PARENT_AUC):
             return self._timing(name)
-        if name.startswith(f"{STAGE}.") and name not in named_metrics(self.result):
+        stage = self.defence.stage
+        of_stage = name.startswith(f"{stage}.")
+        if of_stage and name not in named_metrics(self.result):
             return exactly(0)  # a stage leaves out what it has none of, such as `added_latency`
         metric = find_metric(self.result, name)
         if metric.measured is None:
             return metric
-        from_log = self.lossless and name.startswith(_FOLLOW_FROM_LOG)
-        is_count = metric.low is None and name.startswith(f"{STAGE}.")
+        from_log = self.lossless and name.startswith((EAVESDROPPER, f"{stage}.padding_overhead"))
+        is_count = metric.low is None and of_stage
         return exactly(metric.measured) if from_log or is_count else metric
 
     def _timing(self, name: str) -> Metric:
-        """The probe's AUC, or that without its own hits if only they hide a missed target.
+        """The probe's AUC. Hits on its own files are left out if they hide a missed target.
 
         A roomy cache keeps every probe's file, so that nearly all later probes hit. That brings
         the AUC to a half, and would not stop someone who asks for each file once.
@@ -118,7 +63,7 @@ class Trial:
         details = self.result["attacks"][NEIGHBOUR]["details"]
         figures = details.get(WITHOUT_OWN_HITS, {}).get(name.removeprefix(f"{NEIGHBOUR}."))
         targets = [target for target in self.goal.targets if target.metric == name]
-        targets = targets or _near_guessing(name)
+        targets = targets or near_guessing(name)
         if figures is None or any(target.missed_by(metric) for target in targets):
             return metric
         if all(target.met_by(exactly(figures["measured"])) for target in targets):
@@ -128,7 +73,7 @@ class Trial:
     @property
     def overhead(self) -> float:
         """Bytes of padding for each byte of a file."""
-        return self.metric(f"{STAGE}.padding_overhead").measured or 0.0
+        return self.metric(f"{self.defence.stage}.padding_overhead").measured or 0.0
 
     def extra_bytes(self, today: "Trial") -> float:
         """As a share of today's bytes, which may be padded already."""
@@ -136,22 +81,8 @@ class Trial:
 
     @property
     def latency(self) -> float:
-        latency = self.metric(f"{STAGE}.latency").measured
+        latency = self.metric(f"{self.defence.stage}.latency").measured
         return math.inf if latency is None else latency
-
-    @property
-    def unmet(self) -> list[Target]:
-        return [each for each in self.goal.targets if not each.met_by(self.metric(each.metric))]
-
-    @property
-    def missed(self) -> list[Target]:
-        """Those of the unmet targets that the sample is large enough to rule out."""
-        return [each for each in self.unmet if each.missed_by(self.metric(each.metric))]
-
-    @property
-    def passes(self) -> bool:
-        upheld = holds(self.result) or not self.goal.must_hold
-        return not self.unmet and upheld and serves(self.result)
 
     @property
     def shortfall(self) -> float:
@@ -161,7 +92,7 @@ class Trial:
             value = self.metric(target.metric).measured
             gap = 1.0 if value is None else target.shortfall(value) / (abs(target.bound) or 1)
             total += max(gap, 0)
-        return total + (self.goal.must_hold and not holds(self.result))
+        return total + self.fails_to_hold
 
     def as_json(self, today: "Trial") -> dict[str, Any]:
         error = self.metric(SIZE_ERROR).measured
@@ -174,25 +105,19 @@ class Trial:
             "auc": structs.asdict(self.metric(AUC)),
             "extra_bytes": self.extra_bytes(today),
             "extra_latency": self.latency - today.latency,
-            "metrics": self.result["stages"][STAGE]["metrics"],
+            "metrics": self.result["stages"][self.defence.stage]["metrics"],
             "attacks": self.result["attacks"],
         }
 
 
-def cheapest(trials: Sequence[Trial]) -> Trial | None:
-    """Of those that pass: by extra bytes, and then by latency."""
-    passing = [trial for trial in trials if trial.passes]
-    return min(passing, key=lambda trial: (trial.overhead, trial.latency), default=None)
-
-
 def nearest_trial(trials: Sequence[Trial]) -> Trial:
-    """The one that misses the targets least. Of those that may meet them, the cheapest."""
+    """The trial to show when none passes: the cheapest that still may, or else the closest."""
 
     def rank(trial: Trial) -> tuple[bool, float, float, float]:
         possible = not trial.missed and all(
             trial.metric(target.metric).measured is not None for target in trial.goal.targets
         )
         distance = 0.0 if possible and trial.defence.hide_hits else round(trial.shortfall, 2)
-        return not serves(trial.result), distance, trial.overhead, trial.latency
+        return not trial.serves, distance, *trial.cost
 
     return min(trials, key=rank)

@@ -10,6 +10,7 @@ import pyarrow as pa
 import scipy
 
 from edgeemu.experiments.init.draft import Draft
+from edgeemu.experiments.init.ordinary_cache import carries_real_lengths
 from edgeemu.experiments.init.user_files import FOLDER_KEY, UserTables, attach_files, has_column
 from edgeemu.logs.columns.locations import named_columns
 from edgeemu.maths import Floats
@@ -22,8 +23,6 @@ from edgeemu.scenario.topology.places import to_metres
 COVERED_SHARE = 0.95
 RANGE_STEP_METRES = 50
 _NETWORK_KEYS = {"cells": ("count", "grid"), "users": ("cells", "disc", "square", "from", "speed")}
-SIZED_STAGES = ("replacement", "probabilistic", "leasing")
-"""The stages that carry real lengths. The others carry whole files of one length."""
 
 
 def fit(
@@ -99,7 +98,8 @@ def _fit_lengths(draft: Draft, tables: UserTables, asked: Mapping[str, Any], len
     stages = asked.get("stages")
     if not isinstance(stages, list):
         stages = [stages]
-    sized = [stage for stage in stages if stage in SIZED_STAGES]
+    registry = Registry()
+    sized = [stage for stage in stages if carries_real_lengths(registry, stage)]
     if from_folder and (lengths == "equal" or not sized):
         draft.drop("catalog", "lengths", "payload")
     elif lengths == "real":

@@ -14,7 +14,7 @@ class Draft:
     def __init__(self, source: Source, original: Scenario) -> None:
         self.source = source
         self.original = original
-        """The topology as it is bundled."""
+        """The bundled topology, before any change."""
         self.user_paths: dict[str, Sequence[Path]] = {}
         """The user's files, by the dotted key that names each."""
         self.remarks: dict[str, str] = {}

@@ -10,13 +10,12 @@ from edgeemu.errors import InputError, nearest
 from edgeemu.experiments.init.checks import check
 from edgeemu.experiments.init.data_fit import fit
 from edgeemu.experiments.init.draft import Draft
+from edgeemu.experiments.init.ordinary_cache import ordinary_cache
 from edgeemu.experiments.init.toml_writer import commented_toml
 from edgeemu.experiments.jobs import prepare_job
 from edgeemu.plugins.registry import Registry, topology_summary
 from edgeemu.scenario.bundled import topologies
 from edgeemu.scenario.source import Source, find
-
-DEFAULT_TOPOLOGY = "replacement"
 
 
 class _Copy(NamedTuple):
@@ -47,12 +46,12 @@ def write_scenario(
     number of files and its caches, since its stages may not scale; with none, the data sets them.
     Messages call the scenario by `label`, or else by `out`.
     """
-    name = topology or DEFAULT_TOPOLOGY
+    registry = Registry()
+    name = topology or ordinary_cache(registry)
     bundled = topologies()
     if name not in bundled:
         raise InputError(f"{name}: no such bundled topology. {nearest(name, bundled)}")
     _refuse_existing(out)
-    registry = Registry()
     source = find(bundled[name])
     job, inputs = prepare_job(source, registry)
     draft = Draft(replace(source, label=label or str(out), base=out.resolve().parent), job.scenario)
@@ -83,7 +82,7 @@ def write_scenario(
 
 
 def _drop_bundled_tables(draft: Draft, keys: Iterable[str]) -> None:
-    """They describe the topology's own users and files."""
+    """Drops the topology's input tables, which describe its own users and files."""
     for key in keys:
         table, _, field = key.partition(".")
         draft.drop(table, field, "columns")

@@ -1,11 +1,11 @@
-"""Puts a finished sweep, and its search, into words."""
+"""A finished sweep as a document: its points, its frontiers, and what its search found."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from msgspec import structs
 
-from edgeemu.experiments.sweep.search import PASSES, TOO_CLOSE, Choice, Standing
+from edgeemu.experiments.sweep.search import TOO_CLOSE, SearchResult, Standing
 from edgeemu.report.document import Document, Section, Table
 from edgeemu.report.numbers import counted, measured
 from edgeemu.report.plots.frontier import Frontier
@@ -13,12 +13,12 @@ from edgeemu.report.sweep.tables import as_cell
 from edgeemu.report.sweep.view import SweepView
 
 
-def frontiers(view: SweepView, choice: Choice | None) -> dict[str, Frontier]:
-    """By adversary."""
+def frontiers(view: SweepView, choice: SearchResult | None) -> dict[str, Frontier]:
+    """Each adversary's plot of cost against leak, with the search's targets and winner."""
     if choice is None:
         return view.frontiers((), False, None)
     search = choice.search
-    targets = [(each.metric, each.relation, each.bound) for each in search.targets]
+    targets = [(each.metric, each.relation, each.bound) for each in search.goal.targets]
     winner = choice.winner
     return view.frontiers(targets, search.maximize, winner.values if winner else None)
 
@@ -26,7 +26,7 @@ def frontiers(view: SweepView, choice: Choice | None) -> dict[str, Frontier]:
 def sweep_document(
     name: str,
     view: SweepView,
-    choice: Choice | None,
+    choice: SearchResult | None,
     stopped: Sequence[str],
     warnings: Sequence[str],
 ) -> Document:
@@ -50,7 +50,7 @@ def sweep_document(
 
 
 def described(values: Mapping[str, Any]) -> str:
-    """Such as `probabilistic.policy=dpc, probabilistic.privacy=0.85`."""
+    """A point's values, such as `cells.cache=100, catalog.zipf=0.8`."""
     return ", ".join(f"{key}={as_cell(value)}" for key, value in values.items()) or "the scenario"
 
 
@@ -58,12 +58,12 @@ def _figure(standing: Standing) -> str:
     return measured(structs.asdict(standing.objective))
 
 
-def _search_section(choice: Choice) -> Section:
+def _search_section(choice: SearchResult) -> Section:
     rows: list[list[str]] = []
     chosen = None
-    for standing in choice.standings:
+    for standing in choice.candidates:
         fresh = [each for each in choice.confirmations if each.values is standing.values]
-        if fresh and fresh[0].outcome == PASSES:
+        if fresh and fresh[0].passes:
             chosen = len(rows)
         values = [str(as_cell(value)) for value in standing.values.values()]
         rows.append(
@@ -76,7 +76,7 @@ def _search_section(choice: Choice) -> Section:
             ]
         )
     header = [
-        *choice.standings[0].values,
+        *choice.candidates[0].values,
         "seeds",
         choice.search.objective,
         "targets",
@@ -85,11 +85,11 @@ def _search_section(choice: Choice) -> Section:
     return Section(f"Search for {choice.search}", table=Table(header, rows, chosen))
 
 
-def _conclusion(choice: Choice) -> list[str]:
+def _conclusion(choice: SearchResult) -> list[str]:
     search = choice.search
     winner = choice.winner
     close = [
-        each for each in [*choice.standings, *choice.confirmations] if each.outcome == TOO_CLOSE
+        each for each in [*choice.candidates, *choice.confirmations] if each.outcome == TOO_CLOSE
     ]
     if winner is None:
         sentences = ["No point meets the targets with its whole interval."]
@@ -101,15 +101,13 @@ def _conclusion(choice: Choice) -> list[str]:
             f"On {winner.seeds} fresh seeds it meets the targets again, and its "
             f"{search.objective} is {_figure(winner)}. It is written to best.toml.",
         ]
-        first = next(each for each in choice.standings if each.values is winner.values)
+        first = next(each for each in choice.candidates if each.values is winner.values)
         if broken_by := sorted({*first.broken_by, *winner.broken_by}):
             sentences.append(
                 f"There a claim is broken by {' and '.join(broken_by)}. To rule that out, add "
                 "--require holds."
             )
-        sign = -1 if search.maximize else 1
-        best = sign * (first.objective.measured or 0)
-        close = [each for each in close if sign * (each.objective.measured or 0) < best]
+        close = [each for each in close if each.cost < first.cost]
     if close:
         better = "better-looking point" if winner else "point"
         sentences.append(

@@ -16,7 +16,7 @@ from edgeemu.experiments.jobs import build_job
 from edgeemu.experiments.sweep.document import described, frontiers, sweep_document
 from edgeemu.experiments.sweep.point_runner import PointRunner
 from edgeemu.experiments.sweep.points import Point, SweepFolder
-from edgeemu.experiments.sweep.search import Choice, Search, Values, choose
+from edgeemu.experiments.sweep.search import Search, SearchResult, Values, run_search
 from edgeemu.plugins.registry import Paths, Registry, read_plugins
 from edgeemu.report.document import Document
 from edgeemu.report.html import document_fragment, write_document
@@ -98,7 +98,7 @@ def sweep(
 
 def _search(
     search: Search, runner: PointRunner, grid: Sequence[Point], attempts: Sequence[Attempt]
-) -> Choice:
+) -> SearchResult:
     runs: dict[int, tuple[Values, list[Attempt]]] = {}
     for point, attempt in zip(grid, attempts, strict=True):
         runs.setdefault(id(point.values), (point.values, []))[1].append(attempt)
@@ -106,11 +106,14 @@ def _search(
     def run_more(values: Values, offsets: range) -> list[Attempt]:
         return runner.run([Point(values, grid[0].seed + offset) for offset in offsets], False)
 
-    return choose(search, list(runs.values()), run_more)
+    return run_search(search, list(runs.values()), run_more)
 
 
 def _write_outcome(
-    runner: PointRunner, grid: Sequence[Point], attempts: Sequence[Attempt], choice: Choice | None
+    runner: PointRunner,
+    grid: Sequence[Point],
+    attempts: Sequence[Attempt],
+    choice: SearchResult | None,
 ) -> Sweep:
     path = runner.folder.path
     keys = list(grid[0].values)

@@ -24,7 +24,7 @@ Prepared = tuple[Job, Inputs]
 
 @dataclass
 class PointRunner:
-    """It also gathers the runs' warnings, each once."""
+    """Runs points into a sweep's folder, and gathers the runs' warnings, each once."""
 
     source: Source
     registry: Registry
@@ -122,7 +122,7 @@ class PointRunner:
 
 
 def _pilot(job: Job) -> set[str]:
-    """The metrics of one run. If it fails, the grid will say why."""
+    """The metrics of one trial run. A failure is left for the grid's own run to report."""
     try:
         return set(named_metrics(run_inline(job, None)))
     except (InputError, RunError, SystemExit):

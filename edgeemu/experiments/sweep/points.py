@@ -45,7 +45,7 @@ class Point:
 
     @property
     def name(self) -> str:
-        """What its files are called."""
+        """The stem of the point's files in the sweep's folder."""
         return f"{fingerprint(self.values)}-seed-{self.seed}"
 
 
@@ -70,7 +70,7 @@ class SweepFolder:
             raise InputError(f"{path} is in use, and holds no sweep. Give another --out.")
 
     def _resume(self) -> None:
-        """Takes up the sweep in the folder, unless something that it rests on has changed."""
+        """Takes up the sweep in the folder, unless its scenario, inputs or code have changed."""
         with reading(self._manifest_path):
             before = json.loads(self._manifest_path.read_bytes())
             self._manifest["inputs"] = {

@@ -1,20 +1,23 @@
-"""Finds the best point of a sweep that meets its targets, and confirms it on fresh seeds."""
+"""A sweep's search: its points as candidates for `choose`, with metrics pooled over seeds.
+
+A point that meets the targets on average, but not with its whole interval, gets more seeds. The
+best of many points is partly lucky, so one that passes must pass again on fresh seeds.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Final
 
 from edgeemu.errors import InputError
+from edgeemu.experiments.choice import Candidate, Choice, choose
 from edgeemu.experiments.targets import (
+    Goal,
     Result,
-    Target,
     exactly,
     find_metric,
     full_name,
-    holds,
     named_metrics,
-    read_targets,
-    serves,
 )
 from edgeemu.report.sweep.tables import over_seeds
 from edgeemu.runtime.tasks import Attempt
@@ -44,8 +47,7 @@ class Search:
 
     objective: str
     maximize: bool
-    targets: Sequence[Target]
-    must_hold: bool
+    goal: Goal
 
     @classmethod
     def read(
@@ -54,118 +56,129 @@ class Search:
         """None if nothing is asked for."""
         if minimize and maximize:
             raise InputError("--minimize and --maximize exclude each other. Keep one.")
-        targets, must_hold = read_targets(require)
+        goal = Goal.read(require)
         objective = minimize or maximize
         if objective:
-            return cls(objective, bool(maximize), targets, must_hold)
+            return cls(objective, bool(maximize), goal)
         if require:
             raise InputError("--require needs a metric to choose by. Add --minimize or --maximize.")
         return None
 
     def names(self) -> list[tuple[str, str]]:
-        """Each metric that it names, with the flag that named it."""
+        """Each metric that the search needs, with the flag that named it."""
         flag = "--maximize" if self.maximize else "--minimize"
-        return [(self.objective, flag), *((target.metric, "--require") for target in self.targets)]
+        return [
+            (self.objective, flag),
+            *((target.metric, "--require") for target in self.goal.targets),
+        ]
 
     def __str__(self) -> str:
-        wanted = [*map(str, self.targets), *["every claim holding"] * self.must_hold]
-        goal = f"the {'greatest' if self.maximize else 'least'} {self.objective}"
-        return f"{goal} with {' and '.join(wanted)}" if wanted else goal
+        wanted = [*map(str, self.goal.targets), *["every claim holding"] * self.goal.must_hold]
+        best = f"the {'greatest' if self.maximize else 'least'} {self.objective}"
+        return f"{best} with {' and '.join(wanted)}" if wanted else best
 
 
 @dataclass(frozen=True)
-class Standing:
+class Standing(Candidate):
     """How one point fared under some seeds."""
 
+    search: Search
     values: Values
-    objective: Metric
-    outcome: str
-    """`PASSES`, or why not."""
-    seeds: int
-    broken_by: Sequence[str] = ()
-    """The adversaries that broke a claim under some seed."""
+    attempts: Sequence[Attempt]
+    """One for each seed."""
+
+    @property
+    def seeds(self) -> int:
+        return len(self.attempts)
+
+    @property
+    def stopped(self) -> str | None:
+        """The status of the first run that did not complete."""
+        return next((each.status for each in self.attempts if each.status != "complete"), None)
+
+    @property
+    def results(self) -> list[Result]:
+        """None at all if a run stopped, since the others would be a biased sample."""
+        return [] if self.stopped else [attempt.result for attempt in self.attempts]
+
+    def metric(self, name: str) -> Metric:
+        return Metric() if self.stopped else pooled(self.results, name)
+
+    @cached_property
+    def objective(self) -> Metric:
+        return self.metric(self.search.objective)
+
+    @property
+    def cost(self) -> tuple[float]:
+        value = self.objective.measured or 0
+        return (-value if self.search.maximize else value,)
+
+    @property
+    def passes(self) -> bool:
+        return self.objective.measured is not None and super().passes
+
+    @cached_property
+    def outcome(self) -> str:
+        """`PASSES`, or why not."""
+        if self.passes:
+            return PASSES
+        if self.stopped:
+            return self.stopped
+        if self.objective.measured is None:
+            return f"has no {self.search.objective}"
+        if not self.serves:
+            return "fails too many requests"
+        if self.fails_to_hold:
+            return "does not hold"
+        for target in self.unmet:
+            if self.metric(target.metric).measured is None:
+                return f"has no {target.metric}"
+            if target in self.missed:
+                return f"misses {target}"
+        return TOO_CLOSE
+
+    @property
+    def meets_on_average(self) -> bool:
+        return all(
+            target.met_by(exactly(self.metric(target.metric).measured or 0))
+            for target in self.goal.targets
+        )
+
+    @property
+    def broken_by(self) -> set[str]:
+        """The adversaries that broke a claim under some seed."""
+        attacks = [each for result in self.results for each in result["attacks"].items()]
+        return {name for name, entry in attacks if entry["verdict"] == "broken"}
 
 
 @dataclass(frozen=True)
-class Choice:
-    """The end of a search."""
+class SearchResult(Choice[Standing]):
+    """The choice among a sweep's points, with the search that it answers."""
 
     search: Search
-    standings: Sequence[Standing]
-    """For every point, in the grid's order."""
-    confirmations: Sequence[Standing]
-    """On fresh seeds, for each point that was tried, in turn."""
-
-    @property
-    def winner(self) -> Standing | None:
-        passed = [each for each in self.confirmations if each.outcome == PASSES]
-        return passed[0] if passed else None
 
 
-def choose(
+def run_search(
     search: Search,
     runs: Sequence[tuple[Values, Sequence[Attempt]]],
     run_more: Callable[[Values, range], Sequence[Attempt]],
-) -> Choice:
-    """Tries the points from the best on. `run_more` runs one under seeds, counted from 0.
-
-    One that meets the targets on average, but not with its whole interval, gets more seeds. The
-    best of many is lucky, so one that passes must do so again on fresh seeds.
-    """
-    standings = [_standing(search, values, attempts) for values, attempts in runs]
+) -> SearchResult:
+    """`run_more` runs one point under more seeds, which are counted from the sweep's first."""
     seeds = len(runs[0][1])
     more = range(seeds, max(seeds * _MORE_SEEDS, FEWEST_FRESH_SEEDS))
-    order = sorted(
-        range(len(runs)),
-        key=lambda n: standings[n].objective.measured or 0,
-        reverse=search.maximize,
-    )
-    confirmations = []
-    for place in order:
-        values, attempts = runs[place]
-        if standings[place].outcome == TOO_CLOSE and _meets_on_average(search, attempts):
-            attempts = [*attempts, *run_more(values, more)]
-            standings[place] = _standing(search, values, attempts)
-        if standings[place].outcome == PASSES:
-            fresh = range(more.stop, more.stop + max(len(attempts), FEWEST_FRESH_SEEDS))
-            confirmations.append(_standing(search, values, run_more(values, fresh)))
-            if confirmations[-1].outcome == PASSES:
-                break
-    return Choice(search, standings, confirmations)
 
+    def add_seeds_if_close(point: Standing) -> Standing:
+        if point.outcome != TOO_CLOSE or not point.meets_on_average:
+            return point
+        return replace(point, attempts=[*point.attempts, *run_more(point.values, more)])
 
-def _meets_on_average(search: Search, attempts: Sequence[Attempt]) -> bool:
-    results = [attempt.result for attempt in attempts]
-    means = [pooled(results, target.metric).measured or 0 for target in search.targets]
-    return all(map(Target.met_by, search.targets, map(exactly, means)))
+    def on_fresh_seeds(point: Standing) -> Standing:
+        fresh = range(more.stop, more.stop + max(point.seeds, FEWEST_FRESH_SEEDS))
+        return replace(point, attempts=run_more(point.values, fresh))
 
-
-def _standing(search: Search, values: Values, attempts: Sequence[Attempt]) -> Standing:
-    for attempt in attempts:
-        if attempt.status != "complete":
-            return Standing(values, Metric(), attempt.status, len(attempts))
-    results = [attempt.result for attempt in attempts]
-    objective = pooled(results, search.objective)
-    outcome = _outcome(search, results, objective)
-    attacks = [each for result in results for each in result["attacks"].items()]
-    broken_by = sorted({name for name, entry in attacks if entry["verdict"] == "broken"})
-    return Standing(values, objective, outcome, len(attempts), broken_by)
-
-
-def _outcome(search: Search, results: Sequence[Result], objective: Metric) -> str:
-    if objective.measured is None:
-        return f"has no {search.objective}"
-    if not all(map(serves, results)):
-        return "fails too many requests"
-    if search.must_hold and not all(map(holds, results)):
-        return "does not hold"
-    figures = [(target, pooled(results, target.metric)) for target in search.targets]
-    for target, metric in figures:
-        if metric.measured is None:
-            return f"has no {target.metric}"
-        if target.missed_by(metric):
-            return f"misses {target}"
-    return PASSES if all(target.met_by(metric) for target, metric in figures) else TOO_CLOSE
+    points = [Standing(search.goal, search, values, attempts) for values, attempts in runs]
+    choice = choose(points, settle=add_seeds_if_close, confirm=on_fresh_seeds)
+    return SearchResult(choice.candidates, choice.confirmations, search)
 
 
 def pooled(results: Sequence[Result], name: str) -> Metric:

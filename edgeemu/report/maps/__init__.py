@@ -1,4 +1,10 @@
-"""The topology as shapes for SVG: a schematic of its tiers, and a map where nodes have places."""
+"""The topology as shapes for SVG, which the report's template draws.
+
+`network` reads the nodes' places from a run folder, and works out who taps which link. From
+those, `schematic` lays out the tiers from the provider down to the users, and `ground` the view
+from above, where the scenario gives its nodes places. Both draw only some nodes of a large
+network, and prefer the ends of tapped links.
+"""
 
 from edgeemu.report.maps.ground import draw_ground
 from edgeemu.report.maps.network import Taps, read_paths, read_places

@@ -65,7 +65,7 @@ def draw(axes: "Axes", picture: Picture) -> None:
 
 
 def _legend_shape(picture: Picture) -> tuple[int, int]:
-    """Its rows and columns. A picture with one label needs no legend."""
+    """The legend's rows and columns. A picture with one label needs no legend."""
     labels = {series.label for series in picture.series}
     if len(labels) < 2:
         return 0, 0
@@ -74,7 +74,7 @@ def _legend_shape(picture: Picture) -> tuple[int, int]:
 
 
 def _add_legend(axes: "Axes", handles: Mapping[str, tuple[Any, ...]], columns: int) -> None:
-    """Puts it below the panel, since no place inside is sure to be free of data."""
+    """Puts the legend below the panel, since no place inside is sure to be free of data."""
     from matplotlib.transforms import ScaledTranslation
 
     lines = len(axes.get_xlabel().splitlines())
@@ -122,7 +122,7 @@ def save(pictures: Sequence[Picture], path: Path, title: str = "") -> None:
 
 
 def save_figure(sheet: "Figure", path: Path) -> None:
-    """The same for a figure that is drawn already."""
+    """As `save`, for a figure that is drawn already."""
     undated = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}}.get(path.suffix.lower())
     with any_script():
         sheet.savefig(path, dpi=200, metadata=undated)

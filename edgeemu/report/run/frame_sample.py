@@ -176,7 +176,7 @@ def _kind(frame: Frame) -> Kind:
 
 
 def _shape(frames: Iterable[Frame]) -> frozenset[tuple[Kind, int]]:
-    """Lengths count, since in some schemes a hit differs from a miss in nothing else."""
+    """The kinds and lengths of frames. In some schemes only a length tells a hit from a miss."""
     return frozenset((_kind(frame), frame["length"]) for frame in frames)
 
 

@@ -37,7 +37,7 @@ def fields(payload: bytes, width: int) -> dict[str, str]:
 
 
 def loss(frame: Mapping[str, Any]) -> str:
-    """Whether a frame was lost, and by whom. Nothing, if it arrived."""
+    """Says that a frame was lost, and by whom. Empty for a frame that arrived."""
     if frame.get("dropped"):
         return "dropped"
     missed = frame.get("missed")

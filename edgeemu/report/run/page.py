@@ -28,7 +28,7 @@ def write_report(run: RunFolder, out: Path | None = None) -> Path:
 
 
 def render(run: RunFolder) -> bytes:
-    """The page."""
+    """The whole page, as UTF-8."""
     manifest = run.manifest
     names = dict.fromkeys([*(part.stage for part in run.trace), *manifest.stages])
     flows = {name: traffic.count([p for p in run.trace if p.stage == name]) for name in names}

@@ -129,7 +129,7 @@ def row(key: str, metric: Measure, unit: str = "") -> dict[str, Any]:
 
 
 def gauge(metric: Measure, mark: float) -> Gauge | None:
-    """It zooms in on the interval and the mark, so it needs an interval."""
+    """A gauge that zooms in on the interval and the mark, or None if there is no interval."""
     if metric.measured is None or metric.low is None or metric.high is None:
         return None
     points = [float(each) for each in (metric.measured, metric.low, metric.high, mark)]

@@ -21,7 +21,7 @@ PointKey = tuple[Any, ...]
 
 
 class SweepView:
-    """`objective` is the metric that a search goes by, as `METRIC` or `OWNER.METRIC`."""
+    """A sweep's tables by point. `objective` is a search's `METRIC` or `OWNER.METRIC`."""
 
     def __init__(
         self, results: pa.Table, summary: pa.Table, keys: Sequence[str], objective: str | None
@@ -58,7 +58,7 @@ class SweepView:
             self._claims[adversary][row["claim"]] = None
 
     def explanations(self) -> list[str]:
-        """The reason for each adversary's first star, and for its first `inconclusive`."""
+        """Why each adversary first went beyond the model, and why it was first inconclusive."""
         texts = [f"* {BEYOND}"] if self._first_starred else []
         for adversary, row in self._first_starred.items():
             texts.append(f"* {adversary}, first at {self._place(row)}: {row['beyond']}")
