@@ -6,7 +6,7 @@ import edgeemu
 from edgeemu.experiments.audit.run import audit
 from edgeemu.report.plots.frontier import Frontier, Option, efficient
 from edgeemu.scheme.metrics import Metric
-from tests.experiments.test_audit import write_log
+from tests.experiments.audit.test_audit import write_log
 
 HOSTILE = "<img src=x onerror=alert(1)>$a^$"
 

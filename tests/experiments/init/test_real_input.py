@@ -13,7 +13,7 @@ from edgeemu.plugins.registry import Registry
 from edgeemu.runtime.inline import run_inline
 from edgeemu.scenario.source import find
 
-INPUT = Path(__file__).parents[1] / "fixtures" / "input"
+INPUT = Path(__file__).parents[2] / "fixtures" / "input"
 USUAL = 20, 5, 4, (57, 57), 8
 # Requests, files, users, the least and the most seconds from first to last, and hits.
 TRACES = {
