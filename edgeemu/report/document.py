@@ -6,8 +6,10 @@ document is plain text. The renderers escape it, so users' names may go in as th
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from edgeemu.report.plots.frontier import Frontier
+if TYPE_CHECKING:  # plots load NumPy, and even `edgeemu --help` imports this module
+    from edgeemu.report.plots.frontier import Frontier
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,7 @@ class Section:
     sentences: Sequence[str] = ()
     table: Table | None = None
     notes: Sequence[str] = ()
-    frontiers: Sequence[Frontier] = ()
+    frontiers: Sequence["Frontier"] = ()
     """Only the report draws these."""
     in_terminal: bool = True
 
