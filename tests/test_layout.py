@@ -13,9 +13,9 @@ from edgeemu import extend as ee
 from edgeemu.engine.host import Host
 from edgeemu.experiments.jobs import prepare_job
 from edgeemu.plugins.registry import Registry
-from edgeemu.runtime import isolation
 from edgeemu.runtime.inline import run_inline
-from edgeemu.runtime.isolation import held
+from edgeemu.runtime.isolation import copying
+from edgeemu.runtime.isolation.references import held
 from edgeemu.scenario.source import find
 
 PACKAGE = Path(edgeemu.__file__).parent
@@ -114,7 +114,7 @@ def city():
         patch.setattr(Host, "start", starting)
         patch.setattr(ee.Node, "remember", remembering)
         patch.setattr(ee.Node, "recall", recalling)
-        patch.setattr(isolation, "COPIED_BYTES", 0)  # as in a large run, no array can be written to
+        patch.setattr(copying, "COPIED_BYTES", 0)  # as in a large run, no array can be written to
         warnings = run_inline(job, None)["warnings"]
     assert not [warning for warning in warnings if "never sent" in warning]
     assert {stage.name for stage, *_ in ran} == {scheme.name for scheme in SCHEMES}

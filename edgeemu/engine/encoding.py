@@ -138,7 +138,7 @@ def _bytes_of(buffer: Any) -> bytes:
 
 
 def _holds_objects(view: memoryview) -> bool:
-    """Of objects, an array holds only the addresses. A record's field names lie between colons."""
+    """Whether a buffer holds pointers to objects. Its format has field names between colons."""
     return "O" in view.format and "O" in "".join(view.format.split(":")[::2])
 
 

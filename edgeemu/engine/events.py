@@ -37,7 +37,7 @@ class Event(msgspec.Struct, array_like=True):
 
     @property
     def sender(self) -> int:
-        """Who sent it, unless it is a timer or an arrival."""
+        """The address that sent a frame. It means nothing for a timer or an arrival."""
         return self.order >> COUNTER_BITS
 
 

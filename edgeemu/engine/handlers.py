@@ -43,6 +43,14 @@ class HandlerTable:
             if mode != "group" and node.lossy and issubclass(kind, Notice):
                 self.one.update(dict.fromkeys(codes, (bytes, _acked(node, codec.decode, method))))
 
+    def watch(self, calls: int, look: Callable[[], None]) -> None:
+        """Calls `look` before and after the first few calls of each handler."""
+        for handlers in (self.one, self.many, self.group):
+            watched = {
+                each: _watched(handlers, each, calls, look) for each in set(handlers.values())
+            }
+            handlers.update({code: watched[each] for code, each in handlers.items()})
+
     def refuse(self, code: int) -> NoReturn:
         """Fails on a frame that the node has no handler for."""
         known = sorted({TYPE_NAMES[each >> TYPE_SHIFT] for each in self.one} - {"Ack"})
@@ -50,6 +58,24 @@ class HandlerTable:
             f"{type(self.node).__name__} handles only {', '.join(known) or 'nothing'}: "
             f"add a method marked @on({TYPE_NAMES.get(code >> TYPE_SHIFT, '...')})"
         )
+
+
+def _watched(
+    handlers: dict[int, Handler], handler: Handler, calls: int, look: Callable[[], None]
+) -> Handler:
+    """Stands in for a handler, and then puts it back, so that later frames cost nothing more."""
+    decode, method = handler
+
+    def handle(sender: Any, message: Any) -> None:
+        nonlocal calls
+        calls -= 1
+        if not calls:
+            handlers.update({code: handler for code in handlers if handlers[code][1] is handle})
+        look()
+        method(sender, message)
+        look()
+
+    return decode, handle
 
 
 def _singly(method: Callable[[Any, Any], None]) -> Callable[[int, Any], None]:

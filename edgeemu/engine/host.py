@@ -6,7 +6,7 @@ once, and puts failures into words.
 
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from heapq import heappop, heappush
 from types import MethodType
 from typing import Any, Final
@@ -66,6 +66,11 @@ class Host:
             self._adopt(block, node, key)
         self._tables = [HandlerTable(block, node) for block, node in nodes.items()]
         self.kernel.install(sorted(self._tables, key=lambda table: table.block.start))
+
+    def watch_handlers(self, calls: int, look: Callable[[], None]) -> None:
+        """Calls `look` before and after the first few calls of each handler of each node."""
+        for table in self._tables:
+            table.watch(calls, look)
 
     def _adopt(self, block: range, node: Node, key: int) -> None:
         if hasattr(node, "_host"):  # a test's node may come from another rig

@@ -148,7 +148,7 @@ class Record:
         self._steps = [(step, 0)]  # each step, and how many frames came before it
 
     def __len__(self) -> int:
-        """How much it holds, in frames. Large payloads count as several."""
+        """The size of the record, in frames. A large payload counts as several."""
         return len(self.headers) // _HEADER.size + len(self.payloads) // BYTES_LIKE_A_FRAME
 
     def mark(self, step: int) -> None:

@@ -107,6 +107,7 @@ class Transmitter:
             and link_class(int(members[0]), BS) == "macro"
             and not (self._network.lossy or self._network.classes["macro"].jitter)
             and not any(np.isin(members, burst.senders).any() for burst in self._bursts)
+            and self._all_linked(members)
             and self._kernel.close_links(node.members)  # `open` finds what the burst leaves
         ):
             self._send_burst(node, members, messages)
@@ -115,6 +116,11 @@ class Transmitter:
         for node.address, message in zip(members.tolist(), messages, strict=True):
             self._kernel.send(node, receiver, message)
         node.address = current
+
+    def _all_linked(self, members: Ints) -> bool:
+        """Whether each has a link to the base station. If not, `send` names the first without."""
+        rule = self._rule
+        return all(rule("macro", BS, member) for member in members.tolist())
 
     def _send_burst(self, node: Node, members: Ints, messages: Sequence[Message]) -> None:
         kernel = self._kernel

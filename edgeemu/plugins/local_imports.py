@@ -6,6 +6,7 @@ import importlib.machinery
 import importlib.util
 import linecache
 import sys
+import sysconfig
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -25,7 +26,7 @@ class Sibling:
 
 
 def read_siblings(plugin: Path, source: str) -> dict[str, Sibling]:
-    """By module name: those that the plug-in imports, and those that they import in turn."""
+    """The modules beside a plug-in that it imports, directly or through each other, by name."""
     folder = plugin.parent
     found: dict[str, Sibling] = {}
     seen: set[str] = set()
@@ -52,6 +53,16 @@ def _imported(source: str) -> Iterator[str]:
             yield from (each.name.partition(".")[0] for each in node.names)
         elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
             yield node.module.partition(".")[0]
+
+
+def is_local(module: str) -> bool:
+    """Whether a module is the user's own, and not installed."""
+    path = getattr(sys.modules.get(module), "__file__", None)
+    if path is None or module == "__main__":
+        return True
+    installed = (sysconfig.get_path(place) for place in ("stdlib", "purelib", "platlib"))
+    in_edgeemu = module.partition(".")[0] == "edgeemu"
+    return not in_edgeemu and not any(map(Path(path).is_relative_to, installed))
 
 
 def _is_installed(name: str, folder: Path) -> bool:
@@ -103,7 +114,7 @@ _IMPORTER = _Importer()
 
 
 def offer(siblings: Mapping[str, Sibling]) -> None:
-    """Makes them importable. If any has changed since it was last offered, all are run afresh."""
+    """Makes these modules importable. If the text of any has changed, all are run afresh."""
     if any(_IMPORTER.siblings.get(name, new) != new for name, new in siblings.items()):
         for name in siblings:
             sys.modules.pop(name, None)

@@ -7,15 +7,15 @@ would arrive empty, and those classes are rebuilt here.
 import inspect
 import io
 import sys
-import sysconfig
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from pathlib import Path
 from types import MemberDescriptorType, ModuleType
 from typing import Any, Final
 
 import cloudpickle
 import msgspec
+
+from edgeemu.plugins.local_imports import is_local
 
 _STRUCT_OPTIONS: Final = (
     "frozen",
@@ -27,8 +27,7 @@ _STRUCT_OPTIONS: Final = (
     "tag",
     "tag_field",
 )
-_MADE_BY_MSGSPEC: Final = (
-    "__annotations__",
+_MADE_WITH_THE_CLASS: Final = (
     "__slots__",
     "__match_args__",
     "__dict__",
@@ -38,9 +37,9 @@ _META_KEYS: Final = "gt ge lt le multiple_of pattern min_length max_length tz ex
 
 
 def pickle_classes(classes: Sequence[type]) -> tuple[bytes, list[type]]:
-    """The pickle, and every class in it that goes by value. It loads as those two lists."""
+    """A pickle of two lists, `classes` and all classes that go by value, and that second list."""
     file = io.BytesIO()
-    pickler = _ClassPickler(file, {cls.__module__ for cls in classes if _is_local(cls.__module__)})
+    pickler = _ClassPickler(file, {cls.__module__ for cls in classes if is_local(cls.__module__)})
     with _by_value(pickler.local_modules):
         # `found` fills as `classes` are pickled, and is pickled after them.
         pickler.dump((list(classes), pickler.found))
@@ -59,16 +58,6 @@ def pickle_with_references(value: object, references: Mapping[type, Any]) -> byt
     file = io.BytesIO()
     Pickler(file).dump(value)
     return file.getvalue()
-
-
-def _is_local(module: str) -> bool:
-    """Whether a module is the user's own, and not installed."""
-    path = getattr(sys.modules.get(module), "__file__", None)
-    if path is None or module == "__main__":
-        return True
-    installed = (sysconfig.get_path(place) for place in ("stdlib", "purelib", "platlib"))
-    in_edgeemu = module.partition(".")[0] == "edgeemu"
-    return not in_edgeemu and not any(map(Path(path).is_relative_to, installed))
 
 
 @contextmanager
@@ -112,7 +101,7 @@ def _meta(keys: dict[str, Any]) -> msgspec.Meta:
 
 def _reduce_struct(cls: type[msgspec.Struct]) -> tuple[Any, ...]:
     """First the fields, and then the methods, which may refer to the class."""
-    declared = vars(cls).get("__annotations__", {})
+    declared = inspect.get_annotations(cls)
     own = [field for field in msgspec.structs.fields(cls) if field.name in declared]
     fields = [(f.name, f.type, f.default, f.default_factory, f.encode_name) for f in own]
     parameters = inspect.signature(cls).parameters
@@ -122,9 +111,8 @@ def _reduce_struct(cls: type[msgspec.Struct]) -> tuple[Any, ...]:
         name: member
         for name, member in vars(cls).items()
         if not isinstance(member, MemberDescriptorType)
-        and not name.startswith("__struct_")
-        and name not in _MADE_BY_MSGSPEC
-        and not name.startswith("__msgspec")
+        and not name.startswith(("__struct_", "__msgspec", "__annotat"))
+        and name not in _MADE_WITH_THE_CLASS
     }
     arguments = cls.__name__, cls.__bases__, fields, options, "__post_init__" in members
     return _struct, arguments, members, None, None, _fill_struct

@@ -30,7 +30,7 @@ class Plugin:
 
     @cached_property
     def digest(self) -> str:
-        """It changes whenever the code does."""
+        """A hash of the plug-in's code, with that of the files beside it."""
         texts = [self.source, *(each.source for each in self.siblings.values())]
         return hashlib.sha256("\0".join(texts).encode()).hexdigest()[:_NAME_DIGITS]
 
@@ -52,7 +52,7 @@ class Plugin:
             return sys.modules[self.module_name]
 
     def classes(self) -> list[type]:
-        """The classes that it offers."""
+        """The classes that the plug-in defines."""
         members = vars(self.install()).values()
         return [v for v in members if isinstance(v, type) and v.__module__ == self.module_name]
 
@@ -66,7 +66,7 @@ class ClassesPlugin(Plugin):
 
     @classmethod
     def of(cls, classes: Sequence[type]) -> "ClassesPlugin":
-        """In this process, its module holds the very same classes."""
+        """A plug-in of these classes. In this process they are used as they are, not rebuilt."""
         from edgeemu.plugins.pickling import pickle_classes
 
         pickled, by_value = pickle_classes(classes)
@@ -121,7 +121,7 @@ class PackedJob:
         return cls(plugins, dumps(value, plugins))
 
     def unpack(self) -> Any:
-        """The value."""
+        """Installs the plug-ins in this process, and returns the value."""
         for plugin in self.plugins:
             plugin.install()
         return pickle.loads(self.pickled)

@@ -23,7 +23,7 @@ _FIRST_REVIEW: Final = MS
 
 
 def _serves(stage: Any) -> bool:
-    """Whether it has what `Users` needs to make the workload's requests."""
+    """Whether a stage has what `Users` needs to make the workload's requests."""
     return isinstance(getattr(stage, "requests", None), Requests) and hasattr(stage, "per_epoch")
 
 
@@ -36,8 +36,8 @@ def request_span(stage: Any, phase: str, epoch: int) -> int:
     return requests.span(start, min(start + stage.per_epoch, requests.count))
 
 
-class Overtime:
-    """Watches one phase. Reviews come 1 ms after its last request is due, then 2 ms, 4 ms, ..."""
+class TimerWatchdog:
+    """Reviews one phase's timers, 1 ms after its last request is due, then 2 ms, 4 ms, ..."""
 
     def __init__(self, stage: Stage[Any], phase: str, start: int, span: int) -> None:
         self._where = f"{stage.name}'s {phase} phase"

@@ -32,7 +32,7 @@ _Groups = list[list[range]]
 
 @dataclass(frozen=True)
 class Capacity:
-    """What actors have to run on. By default it is one machine with no limits."""
+    """The machines that actors can run on. The default is one machine with no limits."""
 
     machines: int = 1
     cpus: float = math.inf
@@ -51,7 +51,7 @@ class Capacity:
 
 @dataclass(frozen=True)
 class Plan:
-    """`layout` gives every block of addresses a host, numbered from 0."""
+    """Where the nodes run: `layout` gives every block of addresses a host, numbered from 0."""
 
     layout: Layout
     reason: str = ""

@@ -12,7 +12,7 @@ from typing import Any, Protocol
 from edgeemu.engine.events import Chain
 from edgeemu.engine.links import NEVER
 from edgeemu.errors import RunError
-from edgeemu.runtime.endless_timers import Overtime, request_span
+from edgeemu.runtime.endless_timers import TimerWatchdog, request_span
 from edgeemu.runtime.job import Job
 from edgeemu.runtime.plan import Plan
 from edgeemu.runtime.worker import BATCH_FRAMES, PhaseStart, Status, Worker
@@ -121,14 +121,14 @@ class _Scheduler:
         self._step += 1
         self._steps[self._step] = (phase, epoch)
         span = request_span(stage, phase, epoch)
-        overtime = Overtime(stage, phase, self._now, span)
+        watchdog = TimerWatchdog(stage, phase, self._now, span)
         start: PhaseStart | None
         start = PhaseStart(self._stage, self._step, phase, epoch, self._now, span)
         self._due = [self._now for _ in self._hosts]
         while min(self._due) < NEVER:
             try:
-                self._run_window(start, lookahead, overtime.next_review)
-                self._review(overtime)
+                self._run_window(start, lookahead, watchdog.next_review)
+                self._review(watchdog)
             except RunError:
                 yield self._drain(failed=True)
                 raise
@@ -154,12 +154,12 @@ class _Scheduler:
                 due[host] = min(due[host], first_due)
                 inboxes[host].append(bundle)
 
-    def _review(self, overtime: Overtime) -> None:
+    def _review(self, watchdog: TimerWatchdog) -> None:
         next_event = min(self._due)
-        if overtime.next_review <= next_event < NEVER:
+        if watchdog.next_review <= next_event < NEVER:
             statuses = self._statuses.values()
             longest = max((status.longest_chain for status in statuses), key=Chain.rank)
-            overtime.review(next_event, longest, any(status.requests_open for status in statuses))
+            watchdog.review(next_event, longest, any(status.requests_open for status in statuses))
 
     def _drain(self, *, ended: bool = False, failed: bool = False) -> Delivery:
         self._recorded = [0 for _ in self._hosts]

@@ -13,7 +13,7 @@ from edgeemu.trace.store.writer import TraceWriter, strict
 
 
 class Tap:
-    """It holds one batch at a time, so its memory stays flat."""
+    """Where all records of a run meet. It holds one batch at a time, so its memory stays flat."""
 
     def __init__(self, job: Job, folder: Path | None, handles: Sequence[AttackHandle]) -> None:
         self._stages = job.stages

@@ -18,7 +18,8 @@ from edgeemu.engine.links import NEVER
 from edgeemu.engine.record import Chunk
 from edgeemu.engine.rng import derive
 from edgeemu.errors import InputError, RunError
-from edgeemu.runtime.isolation import Isolation
+from edgeemu.runtime.isolation.building import NodeBuilder
+from edgeemu.runtime.isolation.shared_writes import WATCHED_CALLS, SharedWrites
 from edgeemu.runtime.job import Job
 from edgeemu.scheme.stage import Stage
 
@@ -90,6 +91,7 @@ class Worker:
         self._job = job
         self._stage = -1
         self._warnings: set[str] = set()
+        self._shared_writes: SharedWrites | None = None
         # Only a host that is alone may stop short of its window's end, to hand over a batch.
         alone = all(home == number for _, home in layout)
         self._record_limit = BATCH_FRAMES if alone else NEVER
@@ -99,6 +101,8 @@ class Worker:
     def advance(self, start: PhaseStart | None, until: int, bundles: Sequence[bytes]) -> Status:
         """Takes in frames, or starts a phase, and then runs the events before `until`."""
         host = self._host
+        if self._shared_writes:
+            self._shared_writes.resume()
         try:
             with _tuned_interpreter():
                 for bundle in bundles:
@@ -124,7 +128,10 @@ class Worker:
         self._host.check_idle()
 
     def drain(self) -> Chunk:
-        """Everything that it has recorded since the last call."""
+        """Everything that the host has recorded since the last call."""
+        if self._shared_writes:
+            self._shared_writes.pause()
+            self._warnings |= self._shared_writes.warnings
         return replace(self._host.kernel.drain(), warnings=frozenset(self._warnings))
 
     def _empty_outboxes(self) -> dict[int, tuple[int, Any]]:
@@ -145,11 +152,12 @@ class Worker:
     def _start_stage(self, number: int, now: int) -> None:
         self._stage = number
         stage = self._job.stages[number]
-        isolation = Isolation(stage)
+        shared_writes = self._shared_writes = SharedWrites(stage)
+        builder = NodeBuilder(stage, self._build)
         with blaming(f"building the nodes of {stage.name}"):
-            built = {block: isolation.build(block, self._build) for block in self._host.blocks}
-        self._warnings |= isolation.warnings
-        nodes = {block: node for block, node in built.items() if node is not None}
+            nodes = builder.build(self._host.blocks)
+        self._warnings |= builder.warnings
+        shared_writes.add_nodes(nodes.values())
 
         def linked(link: str, one: int, other: int) -> bool:
             if link not in stage.links:
@@ -158,6 +166,8 @@ class Worker:
 
         key = derive(self._job.scenario.seed, stage.name, "nodes")
         self._host.start(number, now, key, nodes, linked)
+        if shared_writes.is_needed:
+            self._host.watch_handlers(WATCHED_CALLS, shared_writes.compare)
 
     def _build(self, stage: Stage[Any], block: range) -> Node | None:
         if block.start == PROVIDER:

@@ -1,8 +1,12 @@
 """Nodes in one process share no more than nodes in several."""
 
 import functools
+import hashlib
+import heapq
 import logging
 import queue
+import threading
+import time
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -11,13 +15,18 @@ import pytest
 
 import edgeemu
 from edgeemu import extend as ee
+from edgeemu.engine.kernel.plain import Kernel
+from edgeemu.errors import RunError
 from edgeemu.experiments.jobs import prepare_job
 from edgeemu.experiments.run import measure
 from edgeemu.plugins.registry import Registry
-from edgeemu.runtime.isolation import COPIED_BYTES, FEW_CELLS, Isolation
+from edgeemu.runtime.inline import run_inline
+from edgeemu.runtime.isolation.building import NodeBuilder
+from edgeemu.runtime.isolation.copying import COPIED_BYTES
 from edgeemu.scenario.source import find
 
 CHEAT = [Path(__file__).parents[1] / "plugins/cheat.py"]
+SLIPS = [Path(__file__).parents[1] / "plugins/slips.py"]
 
 
 def cheat(how):
@@ -63,7 +72,9 @@ class Board(ee.ServingStage):
         self.nested = {"notes": [[]]}
         self.counts = np.zeros((self.topology.cells, 3))
         self.large = np.zeros(COPIED_BYTES + 1, np.uint8)
-        self.mail = queue.Queue()  # which cannot be copied
+        self.mail = queue.Queue()  # which has a lock
+        self.numbers = (number for number in range(9))  # which cannot be copied
+        self.random = np.random.default_rng(1)
         notes = []
         self.write = lambda note: notes.append(note)
         self.read = lambda: notes
@@ -79,17 +90,21 @@ class Board(ee.ServingStage):
         return lambda: notes
 
 
+def board(cells):
+    tables = {"cells": {"count": cells}, "replacement": {}}
+    return Board(prepare_job(find(tables), Registry())[0].scenario)
+
+
 def holders(pick, cells=2):
     """The base station and two cells, which hold what `pick` takes from the stage."""
-    tables = {"cells": {"count": cells}, "replacement": {}}
-    stage = Board(prepare_job(find(tables), Registry())[0].scenario)
-    isolation = Isolation(stage)
+    stage = board(cells)
+    builder = NodeBuilder(stage, lambda own, _: Holder(pick(own)))
     blocks = [range(address, address + 1) for address in (ee.BS, ee.cell(0), ee.cell(1))]
-    nodes = [isolation.build(block, lambda own, _: Holder(pick(own))) for block in blocks]
-    return stage, [node.thing for node in nodes], sorted(isolation.warnings)
+    nodes = builder.build(blocks).values()
+    return stage, [node.thing for node in nodes], sorted(builder.warnings)
 
 
-@pytest.mark.parametrize("cells", [2, FEW_CELLS + 1])
+@pytest.mark.parametrize("cells", [2, 17])
 def test_what_one_node_writes_no_other_reads(cells):
     def pick(stage):
         return [stage.nested["notes"][0], stage.on_the_class, stage.cached], stage.counts[0], stage
@@ -111,7 +126,7 @@ def test_a_cached_closure_is_each_nodes_own():
     assert len({id(thing()) for thing in things}) == 3
 
 
-@pytest.mark.parametrize("cells", [2, FEW_CELLS + 1])
+@pytest.mark.parametrize("cells", [2, 17])
 def test_closures_and_objects_on_the_class_are_each_nodes_own(cells):
     stage, things, _ = holders(lambda own: (own.write, own.read, own.desk), cells)
     for write, read, desk in things:
@@ -123,6 +138,9 @@ def test_closures_and_objects_on_the_class_are_each_nodes_own(cells):
 
 BOARD = {}
 TABLE = [1, 2]
+HEAP = []
+LARGE = np.zeros(100_000, np.int64)
+RANDOM = np.random.default_rng(1)
 COUNT = 0
 LOG = logging.getLogger(__name__)
 
@@ -145,134 +163,194 @@ def post(key):
     BOARD[key] = 1
 
 
-class Careless(ee.Node):
-    seen = set()
-    count = 0
-
-    def post(self, key):
-        BOARD[key] = 1
-
-    def later(self, key):
-        self.after(1, lambda: BOARD[key].append(1))
-
-    def number(self):
-        global COUNT
-        COUNT += 1
-
-    def note(self, key):
-        self.seen.add(key)
-
-    def tally(self):
-        Careless.count += 1
-
-    def by_another_name(self, key):
-        board = BOARD
-        board[key] = 1
-
-    def with_a_value(self, key, value):
-        board = BOARD
-        board[key] = value
-
-    def under_two_keys(self, key, other, value):
-        board = BOARD
-        board[key, other] = value
-
-    def by_type(self):
-        type(self).count += 1
-
-    def by_method(self, key):
-        BOX.keep(key)
-
-    def by_helper(self, key):
-        post(key)
-
-
-class Careful(ee.Node):
-    seen = set()
-    count = 0
-    limits = [1, 2]
-
-    def begin(self, phase, epoch):
-        self.seen = set()
-        self.own = {}
-
-    def note(self, key, other):
-        self.seen.add(key)
-        self.count += 1
-        self.own[TABLE[key]] = np.add(self.limits[0], TABLE.copy().pop())
-        other.value = BOARD.get(key)
-
-    def copies(self, key):
-        self.count += COUNT
-        longer = TABLE + [BOX.count()]  # noqa: RUF005
-        longer.append(key)
-        part = TABLE[1:]
-        part.append(key)
-        box = Box()
-        box.keep(key)
-        LOG.setLevel(key)
-
-
-def writes(make):
-    """What the node is warned of, by function."""
-    isolation = Isolation(holders(lambda stage: None)[0])
-    isolation.build(range(ee.BS, ee.BS + 1), lambda stage, block: make(stage))
-    sentences = (warning.split(": ")[1].split(", which")[0] for warning in isolation.warnings)
-    return dict(sentence.split(" writes to ") for sentence in sentences)
-
-
-def test_writes_to_globals_and_class_attributes_are_named():
-    assert writes(lambda stage: Careless()) == {
-        "Careless.post": "the global BOARD",
-        "Careless.later": "the global BOARD",
-        "Careless.number": "the global COUNT",
-        "Careless.note": "the class attribute seen",
-        "Careless.tally": "Careless.count",
-        "Careless.by_another_name": "the global BOARD",
-        "Careless.with_a_value": "the global BOARD",
-        "Careless.under_two_keys": "the global BOARD",
-        "Careless.by_type": "the class attribute count",
-        "Careless.by_method": "the global BOX",
-        "post": "the global BOARD",
-    }
-    assert writes(lambda stage: Careful()) == {}
-
-
 @functools.cache
 def cached_board():
     return {}
 
 
-class Handed(ee.Node):
-    def __init__(self, stage, how, default={}):  # noqa: B006
-        self.board = {
-            "the global BOARD": BOARD,
-            "the global BOX": BOX.things,
-            "the class attribute on_the_class": type(stage).on_the_class,
-            "the cached result of cached_board": cached_board(),
-            "a default argument of Handed.__init__": default,
-            "the stage's mail": stage.mail,
-            None: stage.nested,
-        }[how]
+@functools.cache
+def square(number):
+    return number * number
 
-    def post(self, key):
-        self.board.clear()
+
+def post_by_default(key, board={}):  # noqa: B006
+    board[key] = 1
+
+
+def count():
+    global COUNT
+    COUNT += 1
+
+
+class Note(ee.Message, frozen=True):
+    pass
+
+
+class Careless(ee.Node):
+    """Makes one slip, as it takes the base station's note."""
+
+    seen = set()
+    count = 0
+
+    def __init__(self, slip):
+        self.slip = slip
+        self.kept = cached_board()
+
+    @ee.on(Note)
+    def hear(self, sender, note):
+        key = time.perf_counter_ns()
+        match self.slip:
+            case "item":
+                BOARD[key] = 1
+            case "heap":
+                heapq.heappush(HEAP, key)
+                self.after(1, heapq.heappop, HEAP)
+            case "helper":
+                post(key)
+            case "method":
+                BOX.keep(key)
+            case "number":
+                count()
+            case "timer":
+                self.after(1, lambda: LARGE.__setitem__(-1, key))
+            case "generator":
+                RANDOM.random()
+            case "class data":
+                self.seen.add(key)
+            case "class number":
+                type(self).count += 1
+            case "default":
+                post_by_default(key)
+            case "cached":
+                self.kept[key] = 1
+            case "none":
+                self.count += COUNT + square(key) + BOX.count()
+                self.seen = {*TABLE, BOARD.get(key)}
+                LOG.debug("heard")
+
+
+class Caller(ee.Node):
+    def begin(self, phase, epoch):
+        self.send(ee.cell(0), Note())
+
+
+class ScribblingMeter(ee.Meter):
+    def feed(self, batch):
+        TABLE.append(1)
+
+
+class SlipSettings(ee.Settings, frozen=True):
+    slip: str = "none"
+
+
+class Slipping(ee.Stage[SlipSettings]):
+    name = "slipping"
+
+    def base_station(self):
+        return Caller()
+
+    def cell(self, number):
+        return Careless(self.settings.slip)
+
+    def meter(self):
+        return ScribblingMeter()
 
 
 @pytest.mark.parametrize(
-    "how",
+    ("slip", "target"),
     [
-        "the global BOARD",
-        "the global BOX",
-        "the class attribute on_the_class",
-        "the cached result of cached_board",
-        "a default argument of Handed.__init__",
-        "the stage's mail",
-        None,
+        ("item", "the global BOARD"),
+        ("heap", "the global HEAP"),
+        ("helper", "the global BOARD"),
+        ("method", "the global BOX"),
+        ("number", "the global COUNT"),
+        ("timer", "the global LARGE"),
+        ("generator", "the global RANDOM"),
+        ("class data", "the class attribute Careless.seen"),
+        ("class number", "the class attribute Careless.count"),
+        ("default", "a default argument of post_by_default"),
+        ("cached", "the cached result of cached_board"),
+        ("none", None),
     ],
 )
-def test_writes_to_a_shared_thing_that_a_node_keeps_are_named(how):
-    assert writes(lambda stage: Handed(stage, how)).get("Handed.post") == how
+def test_a_write_to_what_all_nodes_share_is_named(slip, target):
+    registry = Registry()
+    registry.stages["slipping"] = Slipping
+    job, _ = prepare_job(find({"stages": ["slipping"], "slipping": {"slip": slip}}), registry)
+    warnings = run_inline(job, None)["warnings"]
+    targets = [each.split(" writes to ")[1].split(", which")[0] for each in warnings]
+    assert targets == [target] * bool(target)
+    assert not HEAP
+
+
+def test_cells_that_hold_a_hash_have_a_cache_each_on_any_number_of_hosts():
+    tables = {
+        "stages": ["uncopyable"],
+        "catalog": {"files": 100, "zipf": 0},
+        "cells": {"count": 17},
+        "workload": {"requests": 600, "rate": 1},
+    }
+    one, three = (measure(tables, hosts=hosts, plugins=SLIPS) for hosts in (1, 3))
+    assert one["digest"] == three["digest"]
+    assert one["warnings"] == three["warnings"] == []
+
+
+@pytest.mark.parametrize("kernel", ["python", "compiled"])
+@pytest.mark.parametrize("hosts", [1, 3])
+def test_send_each_is_refused_on_a_link_that_the_stage_lacks(hosts, kernel, monkeypatch):
+    if kernel == "python":
+        monkeypatch.setattr("edgeemu.engine.host.kernel_class", lambda: Kernel)
+    with pytest.raises(RunError, match="`links` do not include macro"):
+        measure({"stages": ["unlinked"]}, hosts=hosts, plugins=SLIPS)
+
+
+@pytest.mark.parametrize("cells", [2, 17])
+@pytest.mark.parametrize("make", [hashlib.sha256, threading.Lock, lambda: (x for x in "ab")])
+def test_a_node_that_holds_something_uncopyable_shares_nothing(cells, make):
+    _, things, warnings = holders(lambda stage: (stage.nested, stage.mail, make()), cells)
+    for nested, mail, _ in things:
+        mail.put(1)
+        nested["notes"].append(1)
+        assert (nested["notes"], mail.qsize()) == ([[], 1], 1)
+    assert not warnings
+
+
+def test_a_generator_over_the_stages_data_has_the_nodes_own():
+    def pick(stage):
+        notes = stage.nested["notes"]
+        return notes, (len(notes) for _ in range(1))
+
+    for notes, lengths in holders(pick)[1]:
+        notes.append(1)
+        assert list(lengths) == [2]
+
+
+@pytest.mark.parametrize("cells", [2, 17])
+def test_no_cell_depends_on_those_built_before_it(cells):
+    def count(stage):
+        stage.built = getattr(stage, "built", 0) + 1
+        return stage.built
+
+    assert holders(count, cells)[1] == [1, 1, 1]
+    assert len(set(holders(lambda stage: stage.random.random(), cells)[1])) == 1
+
+
+def test_a_cell_copies_only_its_own_row_of_a_table():
+    Row.copies = 0
+    stage = board(200)
+    stage.rows = [Row() for _ in range(200)]
+    blocks = [range(ee.cell(n), ee.cell(n) + 1) for n in range(200)]
+    builder = NodeBuilder(stage, lambda own, block: Holder(own.rows[ee.index(block.start)]))
+    assert len({id(node.thing) for node in builder.build(blocks).values()}) == 200
+    assert Row.copies == 2 * 200
+
+
+class Row:
+    copies = 0
+
+    def __deepcopy__(self, memo):
+        Row.copies += 1
+        return Row()
 
 
 def test_a_large_array_is_shared_and_cannot_be_written_to():
@@ -287,6 +365,7 @@ def test_a_large_array_is_shared_and_cannot_be_written_to():
     [
         (lambda stage: lambda: stage, "Holder.thing holds the stage"),
         (lambda stage: {"a": [Holder(stage.scenario)]}, "Holder.thing.thing holds the scenario"),
+        (lambda stage: [stage.numbers], "Holder.thing holds the stage's generator"),
         (lambda stage: stage.catalog.content, "Holder.thing holds the catalog"),
         (lambda stage: stage.users_config, "Holder.thing.requests holds every user's requests"),
     ],

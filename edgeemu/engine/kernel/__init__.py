@@ -1,4 +1,8 @@
-"""The kernel, twice: `plain` to read and to fall back on, and `compiled` to run."""
+"""The loop over a host's events, twice: `plain` to read and to fall back on, `compiled` to run.
+
+The two have the same methods, and tests hold them to equal traces. Both refuse bad calls through
+`checks`, so they fail in the same words. A change to one needs the same change to the other.
+"""
 
 import importlib
 

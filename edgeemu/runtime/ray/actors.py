@@ -35,13 +35,13 @@ def _identity() -> dict[str, Any]:
 
 
 class Actor:
-    """What the three kinds share."""
+    """The base of the actors for a host, the tap and an adversary."""
 
     def __init__(self) -> None:
         enter_working_folder()
 
     def ping(self) -> None:
-        """Answers, if it is alive."""
+        """Returns at once, which shows that the actor is alive."""
 
 
 class HostActor(Actor):

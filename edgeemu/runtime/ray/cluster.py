@@ -95,6 +95,6 @@ def _is_neighbour(process: Any) -> bool:
 
 
 def _is_shared(head: str, temp_folder: str) -> bool:
-    """A Ray on loopback is some program's own, unless `ray start` has left its address to find."""
+    """Whether others may join a Ray. One on loopback counts only if `ray start` made it."""
     host = head.rpartition(":")[0]
     return not is_loopback(host) or Path(temp_folder, "ray_current_cluster").exists()

@@ -97,7 +97,7 @@ class _Driver:
         stack.callback(reaper.kill_ray, scratch)
 
     def ask(self, request: object) -> Any:
-        """The child's answer. What it raised is raised here."""
+        """The child's answer to a request. An error in the child is raised here."""
         with self._connected():
             self._channel.send(request)
         while (reply := self._receive()).warning:
@@ -178,7 +178,7 @@ def _join(address: str, warn: Warn, stack: ExitStack) -> _Driver:
 
 
 def _scratch(stack: ExitStack) -> str:
-    """A folder for Ray. It goes, with every process that was started in it, however we end."""
+    """A folder for Ray. However the caller ends, the folder and Ray's processes go too."""
     usual = os.path.realpath(os.environ.get("RAY_TMPDIR") or tempfile.gettempdir())
     fits = re.fullmatch(_SHORT_PATH, usual) and Path(usual).is_dir()
     parent = usual if fits else os.path.realpath("/tmp")
