@@ -74,7 +74,7 @@ def parameters(name: str, function: object) -> Iterator[str]:
 
 def has_member(kind: type, name: str) -> bool:
     """Whether a class has this method or attribute, or declares it for its objects."""
-    declared = (vars(each).get("__annotations__", ()) for each in kind.__mro__)
+    declared = (inspect.get_annotations(each) for each in kind.__mro__)
     return hasattr(kind, name) or any(name in names for names in declared)
 
 
@@ -87,7 +87,7 @@ def python() -> Iterator[str]:
             built_for_you = name in BUILT_FOR_YOU.split()
             yield from parameters(path, None if built_for_you else value)
             if isinstance(value, type):
-                own = [*vars(value), *vars(value).get("__annotations__", ())]
+                own = [*vars(value), *inspect.get_annotations(value)]
                 for member in METHODS[name].split() if name in METHODS else own:
                     if not has_member(value, member):
                         continue

@@ -2,6 +2,7 @@
 
 import ast
 import importlib
+import inspect
 import shutil
 
 import numpy as np
@@ -109,7 +110,7 @@ def private_names(code):
         for kind in (getattr(module, name) for name in module.__all__):
             for ancestor in getattr(kind, "__mro__", ()):
                 if ancestor.__module__.startswith("edgeemu."):
-                    members |= {*vars(ancestor), *vars(ancestor).get("__annotations__", ())}
+                    members |= {*vars(ancestor), *inspect.get_annotations(ancestor)}
     members -= {path.rpartition(".")[2] for path in promised}
     members -= {*dir(object), *dir(dict), *dir(np.ndarray)}
     return private | (members & {node.attr for node in attributes})

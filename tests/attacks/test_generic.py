@@ -12,7 +12,7 @@ from edgeemu.maths import zipf
 from edgeemu.plugins.registry import Registry
 from edgeemu.scenario.source import find
 
-TOYS = [Path(__file__).parents[1] / "plugins/toys.py"]
+TOYS = [Path(__file__).parents[1] / "fixtures/plugins/toys.py"]
 P = zipf(8, 0.8)
 
 

@@ -19,7 +19,7 @@ from edgeemu.experiments.run import measure
 from edgeemu.plugins.registry import Registry
 from edgeemu.runtime import scheduler, worker
 
-FOLDER = Path(__file__).parents[1] / "plugins"
+FOLDER = Path(__file__).parents[1] / "fixtures/plugins"
 PLUGINS = [FOLDER / "leaks.py", FOLDER / "more_leaks.py"]
 LEAKS = runpy.run_path(str(PLUGINS[0]))
 full = pytest.mark.full

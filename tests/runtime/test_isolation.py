@@ -25,8 +25,8 @@ from edgeemu.runtime.isolation.building import NodeBuilder
 from edgeemu.runtime.isolation.copying import COPIED_BYTES
 from edgeemu.scenario.source import find
 
-CHEAT = [Path(__file__).parents[1] / "plugins/cheat.py"]
-SLIPS = [Path(__file__).parents[1] / "plugins/slips.py"]
+CHEAT = [Path(__file__).parents[1] / "fixtures/plugins/cheat.py"]
+SLIPS = [Path(__file__).parents[1] / "fixtures/plugins/slips.py"]
 
 
 def cheat(how):

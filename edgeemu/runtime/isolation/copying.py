@@ -20,7 +20,7 @@ from typing import Any, Final, TypeVar
 
 import numpy as np
 
-from edgeemu.runtime.isolation.references import ATOMS, are_atoms, cell_contents
+from edgeemu.runtime.isolation.references import ATOMS, Bookkeeping, are_atoms, cell_contents
 from edgeemu.runtime.isolation.snapshots import REDUCE_PROTOCOL, Snapshot
 from edgeemu.scenario.catalog.model import Catalog
 from edgeemu.scenario.model import Scenario
@@ -41,7 +41,7 @@ _ABSENT: Final = object()
 T = TypeVar("T")
 
 
-class Copier:
+class Copier(Bookkeeping):
     """Makes the copies for one of `holders` nodes. It copies each object only once."""
 
     def __init__(self, holders: int = 1, kept: Iterable[object] = ()) -> None:

@@ -17,8 +17,14 @@ from edgeemu.engine import Node
 ATOMS: Final = frozenset({type(None), bool, int, float, complex, str, bytes, range, object})
 """The types whose values hold nothing, and never change."""
 CONTAINERS: Final = frozenset({list, tuple, set, frozenset, deque})
-_ENDS: Final = (type, types.ModuleType, types.FrameType, types.CodeType)
 _ENGINE_ATTRIBUTES: Final = frozenset({"_host", "_kernel"})
+
+
+class Bookkeeping:
+    """Base of isolation's own objects, which do not count as held by what refers to them."""
+
+
+_ENDS: Final = (type, types.ModuleType, types.FrameType, types.CodeType, Bookkeeping)
 
 Stop = Callable[[object], bool]
 """Accepts the objects that a walk should not look inside."""
