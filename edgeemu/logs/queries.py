@@ -98,7 +98,7 @@ def find_aliases(ids: Sequence[str], sizes: Floats, requests: Floats) -> Aliases
     others = np.flatnonzero(on_path)[:_MOST_EXAMINED]
     names = _differing(urls.take(fellows).to_pylist())
     names -= _choosing_the_file(urls.take(others).to_pylist(), sizes[others])
-    path_settles_size = requests[~is_typical].sum() <= _NOTABLE_SHARE * total
+    path_settles_size = bool(requests[~is_typical].sum() <= _NOTABLE_SHARE * total)
     example = max((ids[sized[each]] for each in fellows), key=len)
     return Aliases(share, example, _remedy(names, path_settles_size))
 

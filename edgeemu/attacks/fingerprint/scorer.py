@@ -99,7 +99,7 @@ class FingerprintScorer(GuessScorer):
         requests, lengths = self._waiting[:, places]
         self._waiting = self._waiting[:, places.max() + 1 :]
         self._first += int(places.max()) + 1
-        self._unexplained += int(np.sum(answer.fields["unexplained"]))
+        self._unexplained += int(np.asarray(answer.fields["unexplained"]).sum())
 
         counted = self.stage.counted(requests)
         requests = requests[counted]

@@ -51,7 +51,7 @@ def read_topology(
     share = _shares(users)
 
     cache, cache_bytes = _cell_caches(cells, cell_count, catalog, inputs)
-    _check_cache(cache.max(initial=0), catalog, "cells.cache")
+    _check_cache(int(cache.max(initial=0)), catalog, "cells.cache")
     _check_cache(users.cache, catalog, "users.cache")
 
     ranges = per_cell(cells.range, cell_count, "cells.range")

@@ -64,6 +64,7 @@ class Requests:
 
     def shares(self) -> Floats:
         """Each user's expected share of these requests."""
+        weights: Ints | Floats
         if self.trace is not None and self.trace.users is not None:
             weights = np.bincount(self.trace.users[: self.count] % self.users, minlength=self.users)
         elif self.demand is not None:

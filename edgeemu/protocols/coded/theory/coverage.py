@@ -31,8 +31,8 @@ def cover(topology: Topology, shares: Floats, caching: Bools) -> Coverage:
     homes = topology.home(np.arange(len(shares)))
     # Row 0 is for users with no home, which is cell -1.
     slots = (homes + 1) * columns + reached[: len(shares)]
-    split = np.bincount(slots, shares, (topology.cells + 1) * columns).astype(np.float64)
-    split = split.reshape(-1, columns)
+    totals = np.bincount(slots, shares, (topology.cells + 1) * columns).astype(np.float64)
+    split = totals.reshape(-1, columns)
     return Coverage(split.sum(axis=0), split[1:])
 
 
