@@ -5,7 +5,7 @@ a process of its own. Its `Scorer` is the referee: it knows the scenario and the
 grants side knowledge, and judges what the attack returns.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, Protocol
 
@@ -148,6 +148,14 @@ class Attack(Generic[S]):
     def default_access(cls, stage: type[Stage[Any]]) -> Access:
         """`access`, unless its defaults depend on the stage."""
         return cls.access
+
+    @classmethod
+    def variants(cls, stage: Any) -> Sequence[Mapping[str, Any]]:
+        """The stronger settings that a challenge tries besides its defaults, weakest first.
+
+        Each holds keys of an adversary's table, which may depend on the stage's sizes and keys.
+        """
+        return ()
 
     def observe(self, view: View) -> Any:
         """Takes the next frames, and may return an answer for the scorer."""
