@@ -9,7 +9,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from edgeemu.report.plots.charts import save
-from edgeemu.scheme.sizes.padding import Padding, best_error, entropy, overhead, pad
+from edgeemu.scheme.sizes.padding import (
+    Padding,
+    PaddingChoice,
+    Replies,
+    best_error,
+    entropy,
+    fit_rule,
+    overhead,
+    pad,
+)
 from edgeemu.scheme.sizes.padding_plot import padding_picture
 
 LARGEST = 2**40
@@ -29,6 +38,11 @@ def web(shared):
     rows = np.loadtxt(shared / "data" / "web-requests.trace.xz", dtype=np.int64)
     _, first, counts = np.unique(rows[:, 1], return_index=True, return_counts=True)
     return rows[first, 2], counts / counts.sum()
+
+
+def picture_of(sizes, popularity, padding):
+    replies = Replies.of_files(sizes, popularity)
+    return padding_picture(replies, fit_rule(PaddingChoice(padding), replies))
 
 
 def bits_of(lengths, weights):
@@ -164,8 +178,8 @@ def test_optimal_refuses_a_bound_that_is_no_share(max_padding):
 
 def test_the_picture_shows_the_reference_values(web):
     sizes, popularity = web
-    picture = padding_picture(sizes, popularity, pad("optimal", sizes, popularity, 0.12))
-    level, curve, padme, _, _, run = picture.series
+    picture = picture_of(sizes, popularity, "optimal")
+    level, _, curve, padme, _, _, _, run = picture.series
     assert level.y == pytest.approx([1 - 0.4392] * 2, abs=5e-5)
     assert padme.x == pytest.approx([1.86], abs=5e-3)
     assert padme.y == pytest.approx([1 - 0.8475], abs=5e-5)
@@ -176,7 +190,7 @@ def test_the_picture_shows_the_reference_values(web):
 
 def test_a_run_without_padding_has_no_mark():
     sizes = np.arange(20_000)
-    picture = padding_picture(sizes, np.ones(len(sizes)), sizes)
+    picture = picture_of(sizes, np.ones(len(sizes)), "none")
     assert "this run" not in [series.label for series in picture.series]
 
 
@@ -191,6 +205,6 @@ def test_degenerate_catalogs_are_padded_and_drawn(catalog, tmp_path):
         assert 0 <= overhead(sizes, padded, popularity) < math.inf
         assert 0 <= best_error(padded, popularity) < 1
         assert entropy(padded, popularity) == pytest.approx(0)
-    picture = padding_picture(sizes, popularity, pad("padme", sizes, popularity, 0))
+    picture = picture_of(sizes, popularity, "padme")
     assert all(0 < x < math.inf for series in picture.series for x in series.x)
     save([picture], tmp_path / "padding.svg")

@@ -4,43 +4,56 @@ from typing import Final
 
 import numpy as np
 
-from edgeemu.maths import Floats, Ints
+from edgeemu.maths import Ints
 from edgeemu.scheme.plots import Picture, Series
-from edgeemu.scheme.sizes.padding import Padding, best_error, overhead, pad
+from edgeemu.scheme.sizes.padding import (
+    Padding,
+    PaddingChoice,
+    PaddingRule,
+    Replies,
+    fit_rule,
+    named,
+    overhead,
+)
+from edgeemu.scheme.sizes.padding.fitted import fitted_curve
+from edgeemu.scheme.sizes.padding.measures import summed_pairs
 
 _BOUNDS: Final = (0.01, 0.03, 0.12, 0.3, 1.0, 3.0, 10.0)
-"""The values of `max_padding` along the curve."""
-_FIXED: Final[tuple[Padding, ...]] = ("padme", "power-of-two", "largest")
+"""The values of `max_padding` along the curve of `optimal`."""
+_PRICES: Final = np.geomspace(1e-3, 30, 16)
+"""The prices on bytes along the curve of `fitted`."""
+_FIXED: Final[tuple[Padding, ...]] = ("padme", "block", "power-of-two", "largest")
 _MOST_SIZES: Final = 4000
 """The curve of a catalog with more distinct sizes comes from coarser ones, to save time."""
 _PERCENT: Final = 100
 
 
-def padding_picture(sizes: Ints, popularity: Floats, chosen: Ints) -> Picture:
-    """Leak against overhead, predicted from the catalog. `chosen` is this run's padded sizes.
+def padding_picture(replies: Replies, chosen: PaddingRule) -> Picture:
+    """Leak against overhead, predicted from the replies. `chosen` is this run's rule.
 
     A log axis has no place for a padding that adds nothing: the level line stands for it.
     """
-    # The best guess names only the most popular file of a size, so one row a size is enough.
-    distinct, group = np.unique(sizes, return_inverse=True)
-    shares = popularity / (popularity.sum() or 1.0)
-    mass = np.bincount(group, shares).astype(np.float64)
-    heaviest = np.zeros(len(distinct))
-    np.maximum.at(heaviest, group, shares)
-    unpadded = float(heaviest.sum())
+    table = _condensed(replies)
 
-    def point(padded: Ints) -> tuple[float, float]:
-        named = unpadded * (1 - best_error(padded, heaviest))
-        return overhead(distinct, padded, mass), named
+    def point(rule: PaddingRule) -> tuple[float, float]:
+        padded = rule.padded(table.lengths, table.bodiless)
+        known = table.files >= 0
+        share = table.weights[known].sum() / (table.weights.sum() or 1.0)
+        guessed = named(table.files[known], padded[known], table.weights[known])
+        return overhead(table.lengths, padded, table.weights), float(share * guessed)
 
-    coarse, place = _coarsen(distinct)
-    coarse_mass = np.bincount(place, mass).astype(np.float64)
-    curve = [point(pad("optimal", coarse, coarse_mass, bound)[place]) for bound in _BOUNDS]
-    label = f"optimal, max_padding {_BOUNDS[0]:g} to {_BOUNDS[-1]:g}"
-    series = [_series(label, curve)]
-    series += [_series(name, [point(pad(name, distinct, mass, 0.0))]) for name in _FIXED]
-    if extra := overhead(sizes, chosen, popularity):
-        series.append(_series("this run", [(extra, 1 - best_error(chosen, popularity))]))
+    bodies = replies.with_bodies()
+    fitted = [point(PaddingRule("fitted", edges)) for edges in fitted_curve(bodies, _PRICES)]
+    optimal = [point(rule) for rule in _optimal_rules(bodies)]
+    series = [
+        _series("fitted, by padding_budget", fitted),
+        _series(f"optimal, max_padding {_BOUNDS[0]:g} to {_BOUNDS[-1]:g}", optimal),
+    ]
+    for name in _FIXED:
+        rule = chosen if name == chosen.padding else fit_rule(PaddingChoice(name), replies)
+        series.append(_series(name, [point(rule)]))
+    series.append(_series("this run", [point(chosen)]))
+    _, unpadded = point(PaddingRule())
     series = [each for each in series if each.x]
     return Picture(
         "What sizes give away, and what padding costs",
@@ -49,6 +62,31 @@ def padding_picture(sizes: Ints, popularity: Floats, chosen: Ints) -> Picture:
         [_level("no padding", unpadded, series), *series],
         log_x=True,
     )
+
+
+def _condensed(replies: Replies) -> Replies:
+    """A shorter table with the same bytes and best guesses, for drawing many rules quickly.
+
+    Of the files that have only one row, just the heaviest of a length can be the best guess. The
+    others of that length become one row, of the file -1.
+    """
+    bodiless = np.zeros(len(replies.files), bool) if replies.bodiless is None else replies.bodiless
+    kinds = 2 * replies.lengths + bodiless
+    files, kinds, weights = summed_pairs(replies.files, kinds, replies.weights)
+    order = np.lexsort((-weights, kinds))
+    files, kinds, weights = files[order], kinds[order], weights[order]
+    outweighed = (np.diff(kinds, prepend=-1) == 0) & (np.bincount(files)[files] == 1)
+    files, kinds, weights = summed_pairs(np.where(outweighed, -1, files), kinds, weights)
+    return Replies(files, kinds // 2, weights, kinds % 2 == 1)
+
+
+def _optimal_rules(bodies: Replies) -> list[PaddingRule]:
+    distinct, group = np.unique(bodies.lengths, return_inverse=True)
+    coarse, place = _coarsen(distinct)
+    mass = np.bincount(place[group], bodies.weights).astype(np.float64)
+    table = Replies.of_files(coarse, mass)
+    fits = [fit_rule(PaddingChoice("optimal", bound), table) for bound in _BOUNDS]
+    return [PaddingRule("fitted", fit.edges) for fit in fits]
 
 
 def _coarsen(distinct: Ints) -> tuple[Ints, Ints]:
@@ -65,13 +103,13 @@ def _coarsen(distinct: Ints) -> tuple[Ints, Ints]:
 
 def _series(label: str, points: list[tuple[float, float]]) -> Series:
     """The distinct points that have overhead, from left to right."""
-    shown = sorted({(extra, named) for extra, named in points if extra > 0})
+    shown = sorted({(extra, leak) for extra, leak in points if extra > 0})
     x = [_PERCENT * extra for extra, _ in shown]
-    y = [named for _, named in shown]
+    y = [leak for _, leak in shown]
     return Series(label, x, y, "line" if len(shown) > 1 else "points")
 
 
-def _level(label: str, named: float, others: list[Series]) -> Series:
+def _level(label: str, leak: float, others: list[Series]) -> Series:
     """A level line across the other series, and at least from 1% to 100%."""
     x = [1.0, float(_PERCENT), *(value for each in others for value in each.x)]
-    return Series(label, [min(x), max(x)], [named, named])
+    return Series(label, [min(x), max(x)], [leak, leak])

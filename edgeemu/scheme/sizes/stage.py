@@ -10,14 +10,15 @@ from edgeemu.engine import Node
 from edgeemu.maths import Ints
 from edgeemu.scenario.inputs import Inputs
 from edgeemu.scenario.schema import limits
-from edgeemu.scenario.schema.settings import Amount, Settings
+from edgeemu.scenario.schema.settings import Amount, Count, Settings, Size
 from edgeemu.scenario.schema.tables import ServingSettings
 from edgeemu.scheme.metrics import Mean, Outcome
 from edgeemu.scheme.serving.origin import Provider, Station
 from edgeemu.scheme.serving.stage import ServingMeter, ServingStage
 from edgeemu.scheme.serving.users import HomeUsers, Reply, Requested
 from edgeemu.scheme.sizes.lengths import Lengths, ReplyLengths, frame_length
-from edgeemu.scheme.sizes.padding import Padding, overhead, pad
+from edgeemu.scheme.sizes.padding import Padding, PaddingRule, Replies, fit_rule, overhead
+from edgeemu.scheme.sizes.padding.rule import DEFAULT_BUDGET, DEFAULT_MAX_PADDING, TLS_RECORD
 from edgeemu.scheme.sizes.padding_plot import padding_picture
 from edgeemu.scheme.stage import Meter, left_before
 from edgeemu.scheme.stage_outputs import Estimate
@@ -32,8 +33,14 @@ class SizedSettings(ServingSettings, frozen=True):
 
     padding: Padding = "none"
     """How files are lengthened on the wire, to hide their sizes. Caches hold them unpadded."""
-    max_padding: Amount = 0.12
+    max_padding: Amount = DEFAULT_MAX_PADDING
     """For `optimal`: no file grows by more than this share of its size."""
+    block: Size = TLS_RECORD
+    """For `block`: each reply, header included, grows to a multiple of this."""
+    padding_budget: Amount = DEFAULT_BUDGET
+    """For `fitted`: the most extra bytes on average, as a share of the unpadded bytes."""
+    buckets: list[Count] | None = None
+    """For `fitted`: the buckets' upper edges in bytes, to use in place of fitting them."""
 
 
 S = TypeVar("S", bound=SizedSettings)
@@ -54,9 +61,14 @@ class SizedStage(ServingStage[S]):
         catalog = self.catalog
         if catalog.lengths is None:
             return Lengths.equal(catalog.files, catalog.payload)
-        settings = self.settings
-        padded = pad(settings.padding, catalog.lengths, catalog.popularity, settings.max_padding)
-        return Lengths(catalog.lengths, padded, settings.padding != "none")
+        padded = self._rule.padded(catalog.lengths)
+        return Lengths(catalog.lengths, padded, self.settings.padding != "none")
+
+    @cached_property
+    def _rule(self) -> PaddingRule:
+        assert self.catalog.lengths is not None
+        replies = Replies.of_files(self.catalog.lengths, self.catalog.popularity)
+        return fit_rule(self.settings, replies)
 
     @cached_property
     def reply_hashes(self) -> list[bytes]:
@@ -146,5 +158,5 @@ class SizedMeter(ServingMeter):
         frequencies = self.stage.requests.frequencies()
         predicted = overhead(catalog.lengths, padded, frequencies)
         metrics = served.metrics | {"padding_overhead": self._overhead.metric(predicted)}
-        picture = padding_picture(catalog.lengths, frequencies, padded)
+        picture = padding_picture(Replies.of_files(catalog.lengths, frequencies), self.stage._rule)
         return Outcome(metrics, pictures=[picture])

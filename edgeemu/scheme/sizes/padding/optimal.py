@@ -1,20 +1,15 @@
-"""Pads files so that a reply's length says less about the file, and measures what it still says.
-
-Every scheme gives a file one padded size, so asking for it again reveals nothing new.
-"""
+"""`optimal`: the padding that leaks the fewest bits, within a bound on each file's growth."""
 
 import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable, Iterator
 from fractions import Fraction
 from itertools import pairwise
-from typing import Final, Literal, assert_never
+from typing import Final
 
 import numpy as np
 
 from edgeemu.maths import Floats, Ints
-
-Padding = Literal["none", "padme", "power-of-two", "largest", "optimal"]
 
 _TIE: Final = 1e-9
 """The most bits that `optimal` gives away to save bytes: enough to outweigh rounding."""
@@ -23,71 +18,7 @@ _Cost = Callable[[int, int], float]
 """The least cost of all sizes up to a `top`, if the last group runs from `bottom` to that `top`."""
 
 
-def pad(padding: Padding, sizes: Ints, popularity: Floats, max_padding: float) -> Ints:
-    """Each file's padded size. Only `optimal` uses `popularity` and the share `max_padding`."""
-    match padding:
-        case "none":
-            return sizes.copy()
-        case "padme":
-            return _padme(sizes)
-        case "power-of-two":
-            return _round_up(sizes, _bit_length(np.maximum(sizes - 1, 0)))
-        case "largest":
-            return np.full_like(sizes, sizes.max(initial=0))
-        case "optimal":
-            return _optimal(sizes, popularity, max_padding)
-        case _:
-            assert_never(padding)
-
-
-def overhead(sizes: Ints, padded: Ints, popularity: Floats) -> float:
-    """Extra bytes over true bytes, weighted by popularity. It is 0 if no byte is requested."""
-    true = float(np.sum(popularity * sizes))
-    extra = float(np.sum(popularity * (padded - sizes)))
-    return extra / true if true else 0.0
-
-
-def best_error(lengths: Ints, weights: Floats) -> float:
-    """The error of guessing, for each length, the heaviest row that has it."""
-    total = float(weights.sum())
-    if not total:
-        return 0.0
-    distinct, group = np.unique(lengths, return_inverse=True)
-    heaviest = np.zeros(len(distinct), weights.dtype)
-    np.maximum.at(heaviest, group, weights)
-    missed = np.bincount(group, weights) - heaviest
-    return float(missed.sum()) / total
-
-
-def entropy(lengths: Ints, weights: Floats) -> float:
-    """The bits in a length. The row decides the length, so they are all about the row."""
-    _, group = np.unique(lengths, return_inverse=True)
-    mass = np.bincount(group, weights)
-    shares = mass[mass > 0] / mass.sum()
-    return abs(float(np.sum(shares * np.log2(shares))))
-
-
-def _bit_length(values: Ints) -> Ints:
-    # Unlike a logarithm, a float's exponent is exact for every whole number below 2**53.
-    exponents: Ints = np.frexp(values)[1].astype(np.int64)
-    return exponents
-
-
-def _round_up(sizes: Ints, zero_bits: Ints) -> Ints:
-    mask = (1 << zero_bits) - 1
-    return (sizes + mask) & ~mask
-
-
-def _padme(sizes: Ints) -> Ints:
-    """Rounds up to a float whose mantissa is no longer than its exponent, which adds under 12%.
-
-    Nikitin et al., "Reducing metadata leakage from encrypted files and communication with PURBs".
-    """
-    exponent = np.maximum(_bit_length(sizes) - 1, 0)
-    return _round_up(sizes, exponent - _bit_length(exponent))
-
-
-def _optimal(sizes: Ints, popularity: Floats, max_padding: float) -> Ints:
+def least_entropy(sizes: Ints, popularity: Floats, max_padding: float) -> Ints:
     """The padding of least entropy within the bound, and of fewest bytes among those.
 
     The per-object scheme of Reed and Reiter, "Optimally hiding object sizes with constrained
