@@ -9,9 +9,11 @@ from edgeemu.scenario.movement.checks import check_movement, check_walks
 from edgeemu.scenario.movement.locations import logged_cells
 from edgeemu.scenario.schema.check import check_tables
 from edgeemu.scenario.schema.schemes import Schemes
+from edgeemu.scenario.schema.tables import ServingSettings
 from edgeemu.scenario.source import Source
 from edgeemu.scenario.topology.links import read_faults
 from edgeemu.scenario.topology.read import read_topology
+from edgeemu.scenario.workload.checks import check_memory, read_memory
 from edgeemu.scenario.workload.matching import (
     match_trace,
     with_trace_movement,
@@ -26,10 +28,12 @@ def load(source: Source, schemes: Schemes) -> tuple[Scenario, Inputs]:
     stages = list(given.stages)
     classes = {name: schemes.stage(name) for name in stages}
     why_unlocated = check_movement(given.cells, given.users, given.workload, classes)
+    memory = read_memory(given.workload, given.users)
     inputs = Inputs(source.base)
 
     raw_trace = read_trace(given.workload, given.catalog.lengths, inputs, why_unlocated)
-    catalog = read_catalog(given.catalog, given.seed, raw_trace, inputs)
+    parts = 1 if memory is None else memory.parts
+    catalog = read_catalog(given.catalog, given.seed, raw_trace, inputs, parts)
     trace_users = 0 if raw_trace is None else raw_trace.user_count
     logged = None
     if raw_trace is not None and raw_trace.locations is not None:
@@ -60,6 +64,10 @@ def load(source: Source, schemes: Schemes) -> tuple[Scenario, Inputs]:
         resolved=resolve.as_tables(settings, adversaries),
         policies=schemes.added_policies(),
         stage_classes=classes,
+        memory=memory,
     )
     check_walks(scenario, inputs)
+    for name, stage in scenario.stages.items():
+        if memory is not None and isinstance(stage, ServingSettings):
+            check_memory(name, scenario.requests(name), inputs)
     return scenario, inputs

@@ -12,6 +12,7 @@ from edgeemu.scenario.schema import limits
 from edgeemu.scenario.schema.settings import LARGEST, Settings
 from edgeemu.scenario.schema.tables import AdversarySettings, ServingSettings, WorkloadSettings
 from edgeemu.scenario.topology.model import Topology
+from edgeemu.scenario.workload.memory import Memory
 from edgeemu.scenario.workload.requests import Requests, RequestTrace
 
 DEFAULT_REQUESTS = 10_000
@@ -56,6 +57,7 @@ class Scenario:
     """The eviction policies that plug-ins add, by name."""
     stage_classes: dict[str, type] = field(default_factory=dict)
     """The class of each of `stages`."""
+    memory: Memory | None = None
 
     @property
     def request_dice(self) -> Dice:
@@ -84,6 +86,7 @@ class Scenario:
             popularity=self.catalog.popularity,
             dice=self.request_dice,
             trace=self.trace,
+            memory=self.memory,
         )
         # A rate near 0 would otherwise put hundreds of digits in the message.
         years = min(requests.seconds / _SECONDS_IN_YEAR, LARGEST)

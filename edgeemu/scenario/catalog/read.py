@@ -36,9 +36,12 @@ class _Listing:
 
 
 def read_catalog(
-    settings: CatalogSettings, seed: int, trace: RawTrace | None, inputs: Inputs
+    settings: CatalogSettings, seed: int, trace: RawTrace | None, inputs: Inputs, parts: int = 1
 ) -> Catalog:
-    """The catalog: from a folder, a table or the log, or else synthetic."""
+    """The catalog: from a folder, a table or the log, or else synthetic.
+
+    Every `parts` files in a row are one item. They stay together, and share its popularity evenly.
+    """
     limits.FILES.check(settings.files or 0, "catalog.files")
     listing = _read_listing(settings, inputs)
     payload = settings.payload
@@ -52,9 +55,9 @@ def read_catalog(
     if trace is not None:
         listing = _completed_by_trace(listing, trace)
 
-    ranking = _ranking(listing, settings.files)
+    ranking = _ranking(listing, settings.files, parts)
     _check_limits(len(ranking), payload)
-    popularity = _popularity(listing.counts, ranking, settings.zipf)
+    popularity = _popularity(listing.counts, ranking, settings.zipf, parts)
     ids = None if listing.ids is None else [listing.ids[file] for file in ranking]
     contents = None
     if ids and inputs.folder:
@@ -136,18 +139,36 @@ def _completed_by_trace(listing: _Listing, trace: RawTrace) -> _Listing:
     return replace(listing, ids=ids, counts=counts)
 
 
-def _ranking(listing: _Listing, wanted: int | None) -> Ints:
+def _ranking(listing: _Listing, wanted: int | None, parts: int) -> Ints:
     """The places in the listing of the `wanted` most requested files, or of all, in that order."""
     if listing.ids is None:
+        _check_items(wanted or DEFAULT_FILES, parts)
         return np.arange(wanted or DEFAULT_FILES)
     listed = len(listing.ids)
     if wanted is not None and wanted > listed:
         raise InputError.about(
             "catalog.files", f"the input lists only {listed:,} files. Ask for no more."
         )
+    if listed % parts and (wanted is None or listing.counts is not None):
+        raise InputError.about(
+            "workload.visit.parts",
+            f"the {listed:,} files that the input lists do not divide into items of {parts:,}. "
+            "List all the parts of each item in a row, or change parts.",
+        )
+    _check_items(wanted or listed, parts)
     if listing.counts is None:
         return np.arange(listed)[:wanted]
-    return np.argsort(-listing.counts, kind="stable")[:wanted]
+    items = np.argsort(-listing.counts.reshape(-1, parts).sum(axis=1), kind="stable")
+    return (items[:, None] * parts + np.arange(parts)).ravel()[:wanted]
+
+
+def _check_items(files: int, parts: int) -> None:
+    if files % parts:
+        raise InputError.about(
+            "workload.visit.parts",
+            f"{files:,} files do not divide into items of {parts:,}. Set catalog.files to a "
+            f"multiple of it, such as {max(files - files % parts, parts)}, or change parts.",
+        )
 
 
 def _check_limits(files: int, payload: int) -> None:
@@ -160,13 +181,12 @@ def _check_payload(payload: int) -> None:
     limits.CARRIED_BYTES.check(payload, "catalog.payload", "Carry less of each file.")
 
 
-def _popularity(counts: Floats | None, ranking: Ints, exponent: float | None) -> Floats:
+def _popularity(counts: Floats | None, ranking: Ints, exponent: float | None, parts: int) -> Floats:
     """Zipf's law if the scenario gives an exponent, else the counts, else the default law."""
-    if exponent is not None:
-        return zipf(len(ranking), exponent)
-    if counts is None:
-        return zipf(len(ranking), DEFAULT_ZIPF)
+    if exponent is not None or counts is None:
+        items = zipf(len(ranking) // parts, DEFAULT_ZIPF if exponent is None else exponent)
+        return np.repeat(items / parts, parts)
     total = float(counts[ranking].sum())
     if not 0 < total < np.inf:
         raise InputError("catalog: no listed file is ever requested. Check the ids and counts.")
-    return counts[ranking] / total
+    return np.repeat(counts[ranking].reshape(-1, parts).mean(axis=1) / total, parts)

@@ -110,6 +110,15 @@ class CellSettings(ReadingKeys, frozen=True):
     """Files or bytes that a cell holds: one value, or one for each. By default a tenth of files."""
 
 
+class Tastes(Settings, frozen=True):
+    """Each user's favourites."""
+
+    files: PositiveCount
+    """How many it draws, by popularity. It may draw one twice."""
+    share: Probability
+    """The share of its requests that goes to them."""
+
+
 class UserSettings(ReadingKeys, frozen=True):
     """The users. Unless placed or attached, user i attaches to cell i mod the number of cells."""
 
@@ -132,6 +141,26 @@ class UserSettings(ReadingKeys, frozen=True):
     speed: Speed | list[Speed] | None = None
     """Placed users walk from one random point to the next at this speed, in `m/s` or `km/h`, or
     at one drawn from a range such as `["1 m/s", "2 m/s"]`. With 0, the default, they stand."""
+    tastes: Tastes | None = None
+    """`{ files = 5, share = 0.5 }`: that share of a user's requests goes to its own favourites."""
+
+
+class Visit(Settings, frozen=True):
+    """A user fetches the parts of one item in turn."""
+
+    parts: Annotated[int, Meta(ge=1, le=100_000)]
+    """The files in an item."""
+    gap: Duration
+    """The time from one part's request to the next."""
+
+
+class Drift(Settings, frozen=True):
+    """Popularity changes in steps."""
+
+    every: Duration
+    """The time between steps."""
+    share: Probability
+    """The share of the files that trade ranks at each."""
 
 
 class WorkloadSettings(ReadingKeys, frozen=True):
@@ -153,6 +182,11 @@ class WorkloadSettings(ReadingKeys, frozen=True):
     drop_query: bool | list[str] | None = None
     """What to take off each URL in a log: parameters such as `["token"]`, or with `true` the whole
     query. By default nothing, with a warning where that looks wrong, which `false` turns off."""
+    visit: Visit | None = None
+    """`{ parts = 30, gap = "4 s" }`: the files form items of that many parts. A user picks an item
+    by popularity, and fetches its parts in turn."""
+    drift: Drift | None = None
+    """`{ every = "1 min", share = 0.1 }`: that share of the files trade ranks at each step."""
 
 
 class ServingSettings(Settings, frozen=True):

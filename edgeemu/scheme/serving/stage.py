@@ -36,6 +36,8 @@ from edgeemu.trace.batch import Batch
 S = TypeVar("S", bound=ServingSettings)
 STRETCHES = 100
 """How many runs of neighbouring requests a stage's intervals count as independent units."""
+_VISITS_IN_A_UNIT = 10
+"""A unit of epochs lasts as long as this many visits, so that few visits span two units."""
 _TAIL = 0.99
 _COSTED_LINKS = {
     "backhaul": "between the base station and cells",
@@ -158,11 +160,21 @@ class ServingStage(Stage[S]):
 
     def units(self, owners: Ints) -> Ints:
         """A unit is an epoch if it `redraws`, and otherwise one of the `STRETCHES` of requests,
-        since neighbouring requests share caches and queues."""
-        places = owners - self.requests.first
+        since neighbouring requests share caches and queues. A visit counts in the stretch where it
+        starts, and epochs are joined until they are much longer than a visit."""
+        requests = self.requests
         if self.redraws is True:
-            return places // self.per_epoch
-        return places * STRETCHES // self.requests.count
+            return (owners - requests.first) // (self.per_epoch * self._epochs_in_a_unit)
+        return requests.visits(owners) * requests.parts * STRETCHES // requests.count
+
+    @cached_property
+    def _epochs_in_a_unit(self) -> int:
+        requests = self.requests
+        if requests.memory is None or requests.memory.visit is None:
+            return 1
+        assert requests.rate is not None
+        during_a_visit = requests.parts + requests.rate * requests.memory.duration / SECOND
+        return math.ceil(min(_VISITS_IN_A_UNIT * during_a_visit, requests.count) / self.per_epoch)
 
     @cached_property
     def skewed_units(self) -> bool:
@@ -170,6 +182,8 @@ class ServingStage(Stage[S]):
 
     @cached_property
     def remedy(self) -> str:
+        if self.redraws is True and self._epochs_in_a_unit > 1:
+            return "Raise workload.requests or lower workload.rate, for a run of many more visits."
         if self.redraws is True:
             return f"Raise workload.requests, for more than {self.epochs:,} epochs."
         return "Raise workload.requests."
