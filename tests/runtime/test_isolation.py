@@ -1,17 +1,25 @@
 """Nodes in one process share no more than nodes in several."""
 
+import collections
+import copy
+import dataclasses
 import functools
 import hashlib
 import heapq
 import logging
 import queue
+import random
+import struct
+import sys
 import threading
 import time
+import weakref
 from pathlib import Path
-from types import SimpleNamespace
+from types import MappingProxyType, SimpleNamespace
 
 import numpy as np
 import pytest
+import scipy.sparse
 
 import edgeemu
 from edgeemu import extend as ee
@@ -143,6 +151,19 @@ LARGE = np.zeros(100_000, np.int64)
 RANDOM = np.random.default_rng(1)
 COUNT = 0
 LOG = logging.getLogger(__name__)
+SPARSE = scipy.sparse.csr_matrix(([1], [0], [0, 1]))
+
+
+@dataclasses.dataclass(frozen=True)
+class Plan:
+    notes: list
+
+    @functools.cached_property
+    def length(self):
+        return len(self.notes)
+
+
+PLAN = Plan([])
 
 
 class Box:
@@ -226,7 +247,7 @@ class Careless(ee.Node):
             case "none":
                 self.count += COUNT + square(key) + BOX.count()
                 self.seen = {*TABLE, BOARD.get(key)}
-                LOG.debug("heard")
+                LOG.debug("heard %s", PLAN.length + SPARSE.max())
 
 
 class Caller(ee.Node):
@@ -373,3 +394,150 @@ def test_a_large_array_is_shared_and_cannot_be_written_to():
 def test_a_warning_names_the_attribute(pick, named):
     (warning,) = holders(pick)[2]
     assert named in warning
+
+
+def cells_holding(given, build, cells):
+    """Two of the cells, each built from the stage's `given`, and the warnings."""
+    stage = board(cells)
+    stage.given = given
+    builder = NodeBuilder(stage, lambda own, _: build(own.given))
+    nodes = builder.build([range(ee.cell(n), ee.cell(n) + 1) for n in range(2)])
+    return list(nodes.values()), builder.warnings
+
+
+@pytest.mark.parametrize(("cells", "writable"), [(1, True), (16, True), (17, False)])
+def test_up_to_16_cells_can_each_write_to_an_array_of_megabytes(cells, writable):
+    (one, other), _ = cells_holding(np.zeros(2 << 20, np.uint8), Holder, cells)
+    assert one.thing.flags.writeable == other.thing.flags.writeable == writable
+    assert np.shares_memory(one.thing, other.thing) != writable
+
+
+class PrivateSlot(ee.Node):
+    __slots__ = ("__notes",)
+
+    def __init__(self, notes):
+        self.__notes = notes
+
+    def notes(self):
+        return self.__notes
+
+
+class OneSlot(ee.Node):
+    __slots__ = "kept"
+
+    def __init__(self, notes):
+        self.kept = notes
+
+    def notes(self):
+        return self.kept
+
+
+class Keeper(ee.Node):
+    """Reaches its notes by way of `thing`."""
+
+    def __init__(self, thing, reach):
+        self.thing = thing
+        self.reach = reach
+
+    def notes(self):
+        return self.reach(self.thing)
+
+
+class SelfCopying:
+    def __init__(self, notes):
+        self.notes = notes
+
+    def __deepcopy__(self, memo):
+        return SelfCopying(copy.deepcopy(self.notes, memo))
+
+
+class Closing:
+    def __init__(self, notes):
+        self.notes = notes
+
+    def __del__(self):
+        pass
+
+
+class Bounded(collections.OrderedDict):
+    def __init__(self, room):
+        super().__init__(notes=room)
+
+
+def local_helper(notes):
+    class Helper:
+        def notes(self):
+            return notes
+
+    return Helper()
+
+
+def notes_of(thing):
+    return thing.notes
+
+
+ROUTES = {
+    "private slot": (list, PrivateSlot),
+    "one slot": (list, OneSlot),
+    "frozen dataclass": (list, lambda notes: Keeper(Plan(notes), notes_of)),
+    "local class": (list, lambda notes: Keeper(local_helper(notes), lambda it: it.notes())),
+    "cached closure": (list, lambda notes: Keeper(functools.cache(lambda: notes), lambda f: f())),
+    "ordered dict": (list, lambda notes: Keeper(Bounded(notes), lambda it: it["notes"])),
+    "part of a custom copy": (lambda: SelfCopying([]), lambda given: OneSlot(given.notes)),
+    "finalizer": (lambda: Closing([]), lambda given: Keeper(given, notes_of)),
+    "weak reference": (Box, lambda box: Keeper((box, weakref.ref(box)), lambda t: t[1]().things)),
+    "weak proxy": (Box, lambda box: Keeper((box, weakref.proxy(box)), lambda t: t[1].things)),
+}
+
+
+@pytest.mark.parametrize("cells", [16, 17])
+@pytest.mark.parametrize("route", ROUTES)
+def test_the_stages_data_is_a_cells_own_however_it_is_held(route, cells):
+    make, build = ROUTES[route]
+    nodes, warnings = cells_holding(make(), build, cells)
+    for node in nodes:
+        node.notes().append(1)
+    assert [node.notes() for node in nodes] == [[1], [1]]
+    assert not warnings
+
+
+ALIASES = {
+    "slice": (lambda: np.zeros((3, 4)), lambda table: (table[1], table[1, :2])),
+    "buffer": (lambda: bytearray(4), lambda data: (data, np.frombuffer(data, np.uint8))),
+    "read-only view": (lambda: {0: 0}, lambda table: (table, MappingProxyType(table))),
+    "custom copy": (lambda: (x := [0], SelfCopying(x)), lambda pair: (pair[0], pair[1].notes)),
+}
+
+
+@pytest.mark.parametrize("cells", [16, 17])
+@pytest.mark.parametrize("alias", ALIASES)
+def test_a_cells_two_views_of_one_thing_stay_one(alias, cells):
+    make, pick = ALIASES[alias]
+    nodes, _ = cells_holding(make(), lambda given: Holder(pick(given)), cells)
+    for written, read in (node.thing for node in nodes):
+        written[0] += 1
+        assert read[0] == 1
+
+
+def test_what_carries_no_data_between_nodes_gets_no_warning():
+    given = struct.Struct("i"), random.SystemRandom(), sys.stderr
+    assert not cells_holding(given, Holder, 17)[1]
+
+
+class Nested(Slipping):
+    def cell(self, number):
+        heard = []
+
+        class Cell(ee.Node):
+            @ee.on(Note)
+            def hear(self, sender, note):
+                heard.append(note)
+
+        return Cell()
+
+
+def test_a_class_defined_for_one_node_shares_no_variable():
+    registry = Registry()
+    registry.stages["slipping"] = Nested
+    job, _ = prepare_job(find({"stages": ["slipping"]}), registry)
+    assert not run_inline(job, None)["warnings"]

@@ -4,7 +4,7 @@ Nothing may pass between nodes but frames, and no result may depend on which nod
 Data could take three other routes, and each has its answer:
 
 - Through the stage that builds the nodes. Each node gets copies of what the stage hands it:
-  `building` says when, and `copying` how.
+  `building` says when, `copying` how, and `separation` makes it quick for many cells.
 - By being handed too much, such as the whole scenario. `building` warns of that.
 - Through a plug-in's globals and class data, which no copy can keep apart. `shared_writes`
   compares `snapshots` of those while the nodes run, and warns if they differ.

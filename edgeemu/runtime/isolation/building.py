@@ -1,25 +1,28 @@
 """Builds nodes so that none holds data of another's, and warns of those that hold too much.
 
-The rule is the same for any number of nodes: each is what a fresh copy of the stage would build,
-and is then separated from that copy, by getting its own copy of all that it took.
+The rule is the same for any number of nodes: each is what a fresh copy of the stage would build.
 
-A fresh copy for each of n cells would copy a table of all cells n times. So a host's cells first
-try one copy between them. Their nodes stand only if building left that copy as it was, and every
-one could be separated: then no cell can tell that the copy was not fresh.
+A fresh copy for each of n cells would copy a table of all cells n times. So where cells are many,
+a host first builds its own from one copy, and `separation` gives each a copy of what it took. These
+nodes stand only if building left the stage's copy as it was, and every one could be separated: then
+no cell can tell that the copy was not fresh.
 """
 
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Final
 
 from edgeemu.engine import CELL, PROVIDER, ROGUE, USER, Node, role
 from edgeemu.runtime.isolation.copying import Copier, is_lazy, original_of
-from edgeemu.runtime.isolation.references import attributes, held, parts, reachable
+from edgeemu.runtime.isolation.references import held, reachable
+from edgeemu.runtime.isolation.separation import separate
 from edgeemu.scenario.catalog.model import Catalog
 from edgeemu.scenario.model import Scenario
 from edgeemu.scenario.topology.model import Topology
 from edgeemu.scenario.workload.requests import Requests
 from edgeemu.scheme.stage import Stage
+
+FEW_CELLS: Final = 16
+"""For this many cells, a fresh copy each costs little, even with its arrays."""
 
 _OFF_LIMITS: Final[dict[type, tuple[str, tuple[int, ...]]]] = {
     Stage: ("the stage", ()),
@@ -44,8 +47,7 @@ class NodeBuilder:
 
     def build(self, blocks: Sequence[range]) -> dict[range, Node]:
         """The nodes of those blocks that take part in the stage."""
-        cells = [block for block in blocks if role(block.start) == CELL]
-        built = self._from_one_copy(cells)
+        built = self._from_one_copy(list(filter(self._is_one_of_many, blocks)))
         for block in blocks:
             if block not in built:
                 built[block] = self._from_fresh_copy(block)
@@ -54,7 +56,8 @@ class NodeBuilder:
     def _from_fresh_copy(self, block: range) -> Node | None:
         copier = Copier()
         node = self._make(copier.copy(self._stage), block)
-        self._separate(node, block, copier)  # if it cannot be, it keeps this copy to itself
+        if self._is_one_of_many(block):  # the same arrays are read-only as from one copy
+            separate(node, copier, self._stage.topology.cells)
         self._inspect(node, block, copier)
         return node
 
@@ -64,7 +67,7 @@ class NodeBuilder:
         nodes = {}
         for block in blocks:
             nodes[block] = self._make(copier.copy(self._stage), block)
-            if not self._separate(nodes[block], block, copier):
+            if not separate(nodes[block], copier, self._stage.topology.cells):
                 return {}
         if not copier.is_unchanged():
             return {}
@@ -72,21 +75,8 @@ class NodeBuilder:
             self._inspect(node, block, copier)
         return nodes
 
-    def _separate(self, node: Node | None, block: range, source: Copier) -> bool:
-        """Gives a node its own copy of all that it took from `source`. Says whether it could."""
-        peers = self._stage.topology.cells if role(block.start) == CELL else 1
-        if node is None or peers == 1:
-            return True
-        own, took_any = _own_parts(node, source)
-        if not took_any:
-            return True
-        copier = Copier(peers, kept=own)
-        copies = {name: copier.copy(value) for name, value in attributes(node).items()}
-        if copier.uncopyable or isinstance(node, dict | list | set):  # items are no attributes
-            return False
-        for name, value in copies.items():
-            object.__setattr__(node, name, value)
-        return True
+    def _is_one_of_many(self, block: range) -> bool:
+        return role(block.start) == CELL and self._stage.topology.cells > FEW_CELLS
 
     def _inspect(self, node: Node | None, block: range, source: Copier) -> None:
         if node is None:
@@ -98,22 +88,6 @@ class NodeBuilder:
         for path, value in _holdings(node, _with_paths):
             if fault := _fault(value, own_role, shared):
                 self.warnings.add(f"{self._stage.name}: {type(node).__name__}{path} holds {fault}")
-
-
-def _own_parts(node: Node, source: Copier) -> tuple[Iterable[object], bool]:
-    """The node's parts that lead to nothing that `source` made, and whether there are others."""
-    own = {id(value): value for value in reachable(node, is_lazy)}
-    taken = [value for value in own.values() if source.made(value)]
-    if not taken:
-        return own.values(), False
-    holders = defaultdict(list)
-    for value in own.values():
-        for part in () if value is node or is_lazy(value) else parts(value):
-            holders[id(part)].append(value)
-    for value in taken:
-        if own.pop(id(value), None) is not None:
-            taken += holders[id(value)]
-    return [node, *own.values()], True
 
 
 def _is_end(value: object) -> bool:

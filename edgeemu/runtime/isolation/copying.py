@@ -11,6 +11,9 @@ import contextlib
 import copy
 import copyreg
 import functools
+import random
+import struct
+import sys
 import threading
 import types
 import weakref
@@ -18,9 +21,18 @@ from collections import deque
 from collections.abc import Iterable
 from typing import Any, Final, TypeVar
 
+import msgspec
 import numpy as np
 
-from edgeemu.runtime.isolation.references import ATOMS, Bookkeeping, are_atoms, cell_contents
+from edgeemu.runtime.isolation.references import (
+    ATOMS,
+    Bookkeeping,
+    are_atoms,
+    cell_contents,
+    memory_owner,
+    parts,
+    reachable,
+)
 from edgeemu.runtime.isolation.snapshots import REDUCE_PROTOCOL, Snapshot
 from edgeemu.scenario.catalog.model import Catalog
 from edgeemu.scenario.model import Scenario
@@ -32,7 +44,9 @@ COPIED_BYTES: Final = 1 << 24
 
 _MUTABLE: Final = (dict, list, set, deque, bytearray, np.ndarray)
 _LOCKS: Final = (type(threading.Lock()), type(threading.RLock()))
-_KEPT: Final = (type, types.ModuleType, types.CodeType, property, weakref.ref, np.dtype, *_LOCKS)
+_CODECS: Final = (struct.Struct, msgspec.msgpack.Encoder, msgspec.msgpack.Decoder, np.dtype)
+_CODE: Final = (type, types.ModuleType, types.CodeType, property)
+_KEPT: Final = (*_CODE, *_CODECS, *_LOCKS, weakref.ref, random.SystemRandom)
 """These carry no data from one node to another."""
 _LAZY: Final = (Stage, Scenario, Catalog, Topology)
 _SOURCE: Final = "_isolation_source"
@@ -65,7 +79,9 @@ class Copier(Bookkeeping):
     def made(self, value: object) -> bool:
         """Whether a value is one of its copies, or an array that looks into one."""
         if isinstance(value, np.ndarray):
-            return value.flags.writeable and not self._made.isdisjoint((id(value), id(value.base)))
+            return value.flags.writeable and not self._made.isdisjoint(
+                (id(value), id(memory_owner(value)))
+            )
         return id(value) in self._made
 
     def is_unchanged(self) -> bool:
@@ -104,6 +120,8 @@ class Copier(Bookkeeping):
         if isinstance(value, types.MappingProxyType):
             return types.MappingProxyType(self.copy(dict(value)))
         if isinstance(value, memoryview) and value.readonly:
+            return value
+        if value is sys.stdout or value is sys.stderr:
             return value
         return self._object_copy(value)
 
@@ -153,18 +171,33 @@ class Copier(Bookkeeping):
 
     def _object_copy(self, value: Any) -> object:
         kind = type(value)
+        known = len(self._copies)
         with contextlib.suppress(Exception):  # a class may refuse in any way
             if hasattr(kind, "__deepcopy__"):
-                return copy.deepcopy(value)
-            if not hasattr(kind, "__del__"):  # or a copy's end would close the original's handle
+                return self._custom_copy(value)
+            if not _may_close_a_handle(value):
                 reducer = copyreg.dispatch_table.get(kind)
                 recipe = reducer(value) if reducer else value.__reduce_ex__(REDUCE_PROTOCOL)
                 return value if isinstance(recipe, str) else self._rebuild(value, *recipe)
-        self._copies.pop(id(value), None)  # which may be half filled
-        if callable(getattr(kind, "copy", None)):  # as a hash has
+        while len(self._copies) > known:  # the newer ones may be half filled
+            self._copies.popitem()
+        if callable(getattr(kind, "copy", None)) and not parts(value):  # a hash, for one
             return value.copy()
         self.uncopyable.append(value)
         return value
+
+    def _custom_copy(self, value: object) -> object:
+        """Lets a class make its own copy, whose parts then count as made here."""
+        duplicate = copy.deepcopy(value, self._copies)
+        if duplicate is not value:
+            self._made.add(id(duplicate))
+        if duplicate is not value and parts(duplicate):
+            old = {id(part): part for part in reachable(value, is_lazy_copy)}
+            new = [part for part in reachable(duplicate, is_lazy_copy) if id(part) not in old]
+            new += [memory_owner(part) for part in new]
+            self._originals += new
+            self._made.update(map(id, new))
+        return duplicate
 
     def _rebuild(
         self,
@@ -194,6 +227,18 @@ class Copier(Bookkeeping):
         return lazy
 
 
+def _may_close_a_handle(value: object) -> bool:
+    """Whether a copy's `__del__` might close something that the original still uses."""
+    if not hasattr(type(value), "__del__"):
+        return False
+    try:
+        for part in reachable(value, is_lazy):
+            part.__reduce_ex__(REDUCE_PROTOCOL)
+    except Exception:  # a file, a socket or a solver refuses
+        return True
+    return False
+
+
 def _snapshot(value: object) -> Snapshot:
     return Snapshot(value, stop=is_lazy)
 
@@ -209,9 +254,13 @@ def _set_state(target: Any, state: Any) -> None:
 
 def original_of(value: object) -> object:
     """What a lazy copy takes its attributes from. Any other value is its own original."""
-    while is_lazy(value) and _SOURCE in vars(value):
+    while is_lazy_copy(value):
         value, _ = vars(value)[_SOURCE]
     return value
+
+
+def is_lazy_copy(value: object) -> bool:
+    return is_lazy(value) and _SOURCE in vars(value)
 
 
 def is_lazy(value: object) -> bool:

@@ -97,8 +97,25 @@ def attributes(value: Any) -> dict[str, Any]:
 
 @functools.cache
 def slot_names(kind: type) -> list[str]:
-    names = [name for each in kind.__mro__ for name in vars(each).get("__slots__", ())]
-    return [name for name in names if not name.startswith("__")]
+    """The slots' names as attributes, which for a private slot include its class's name."""
+    return [
+        name
+        for each in kind.__mro__
+        if "__slots__" in vars(each)
+        for name, member in vars(each).items()
+        if isinstance(member, types.MemberDescriptorType) and not name.startswith("__")
+    ]
+
+
+def memory_owner(view: Any) -> object:
+    """The object whose memory an array or a memoryview looks into, which may be itself."""
+    while True:
+        if isinstance(view, memoryview):
+            view = view.obj
+        elif isinstance(view, np.ndarray) and view.base is not None:
+            view = view.base
+        else:
+            return view
 
 
 def cell_contents(cell: types.CellType) -> list[Any]:

@@ -14,6 +14,7 @@ import enum
 import functools
 import gc
 import operator
+import re
 import sys
 import types
 import weakref
@@ -32,6 +33,8 @@ WATCHED_CALLS: Final = 8
 _SMALL: Final = 256
 """A snapshot of a larger size takes too long for a comparison at each of those calls."""
 _CACHED_FUNCTION: Final = type(functools.cache(len))
+_DEFINED_FOR_ONE_NODE: Final = re.compile(r"\.(provider|base_station|cell|users)\.<locals>")
+"""Such a function's variables are its node's own, or are watched as those of the stage's method."""
 _NOT_PLUGINS: Final = (sys.stdlib_module_names - {"__main__"}) | {"edgeemu"}
 
 _FOUND: Final[weakref.WeakKeyDictionary[type, dict[str, set[str]]]] = weakref.WeakKeyDictionary()
@@ -47,7 +50,9 @@ class _Watched:
         self.before = self.snapshot()
 
     def snapshot(self) -> Snapshot:
-        return Snapshot(self._read(), stop=lambda value: isinstance(value, _CACHED_FUNCTION))
+        return Snapshot(
+            self._read(), stop=lambda value: isinstance(value, _CACHED_FUNCTION), with_memos=False
+        )
 
 
 class _Namespace:
@@ -175,7 +180,8 @@ class SharedWrites:
             self._watch(f"a default argument of {function.__qualname__}", defaults.copy)
         code = function.__code__
         names = set(_names_in(code))
-        for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
+        variables = zip(code.co_freevars, function.__closure__ or (), strict=True)
+        for name, cell in () if _DEFINED_FOR_ONE_NODE.search(code.co_qualname) else variables:
             if _is_data_name(name) and id(cell) not in self._visited:
                 self._visited.add(id(cell))
                 self._add_variable(name, cell, names)

@@ -1,5 +1,6 @@
 """Writes down an object's state, so that a later change to it, at any depth, can be told."""
 
+import functools
 import logging
 import types
 import zlib
@@ -19,12 +20,18 @@ from edgeemu.runtime.isolation.references import (
 REDUCE_PROTOCOL: Final = 4
 _STATELESS: Final = (type, types.ModuleType, logging.Logger)
 _BYTES_PER_ENTRY: Final = 64
+_SPARSE_FLAGS: Final = frozenset({"_has_canonical_format", "_has_sorted_indices"})
+"""What SciPy notes on a sparse matrix that is only read."""
 
 
 class Snapshot:
     """Equal to another if the two objects had equal contents, as a copy and its original do."""
 
-    def __init__(self, start: object, stop: Stop = lambda value: False) -> None:
+    def __init__(
+        self, start: object, stop: Stop = lambda value: False, *, with_memos: bool = True
+    ) -> None:
+        """Without memos, it leaves out what objects note as they are read: cached properties."""
+        self._with_memos = with_memos
         self.size = 0
         """The work that it took, in entries of a list."""
         self._entries: list[object] = []
@@ -55,12 +62,12 @@ class Snapshot:
             self.size += len(content) // _BYTES_PER_ENTRY
             self._entries.append((value.shape, zlib.crc32(content)))
             return []
-        inner = _state(value)
+        inner = _state(value, self._with_memos)
         self._entries.append((kind, len(inner)))
         return inner
 
 
-def _state(value: Any) -> list[object]:
+def _state(value: Any, with_memos: bool) -> list[object]:
     if type(value) in CONTAINERS:
         return list(value)
     if type(value) in (dict, types.MappingProxyType):
@@ -86,5 +93,12 @@ def _state(value: Any) -> list[object]:
         return [value.digest() if is_hash else repr(value)]
     if isinstance(recipe, str):
         return [recipe]
-    arguments_and_state = recipe[1:3]
-    return [*arguments_and_state, *(deque(items or ()) for items in recipe[3:5])]
+    state = recipe[2] if len(recipe) > 2 else None
+    if not with_memos and type(state) is dict:
+        state = {name: part for name, part in state.items() if not _is_memo(value, name)} or None
+    return [recipe[1], state, *(deque(items or ()) for items in recipe[3:5])]
+
+
+def _is_memo(owner: object, name: object) -> bool:
+    declared = getattr(type(owner), str(name), None)
+    return name in _SPARSE_FLAGS or isinstance(declared, functools.cached_property)
