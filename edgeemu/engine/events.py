@@ -3,6 +3,9 @@
 Events sort by time, then kind (frames, timers, arrivals), then sender and the sender's own
 counter. Latency is positive, so events of one instant at different nodes cannot affect each other,
 and each node meets its events in the same order however the nodes are spread over hosts.
+
+A frame's `order` also names it. Whatever a node sends has the order of the frame that it is
+handling for its cause, and a timer keeps the cause under which it was set.
 """
 
 import re
@@ -12,8 +15,10 @@ from typing import Any, Final, NamedTuple
 import msgspec
 
 COUNTER_BITS: Final = 33  # a frame's order is its sender, then the sender's counter
+COUNTER_MASK: Final = (1 << COUNTER_BITS) - 1
 TIMER_ORDER: Final = 2 << 61
 FEED_ORDER: Final = 3 << 61
+NO_CAUSE: Final = -1
 
 # The codes of events that are not one frame. A frame's code is positive.
 TIMER: Final = 0
@@ -44,11 +49,14 @@ class Event(msgspec.Struct, array_like=True):
 class Timer:
     """A call that is due later."""
 
-    __slots__ = ("action", "arguments")
+    __slots__ = ("action", "arguments", "cause")
 
-    def __init__(self, action: Callable[..., None], arguments: tuple[Any, ...]) -> None:
+    def __init__(
+        self, action: Callable[..., None], arguments: tuple[Any, ...], cause: int = NO_CAUSE
+    ) -> None:
         self.action: Callable[..., None] | None = action
         self.arguments = arguments
+        self.cause = cause
 
     def cancel(self) -> None:
         """A cancelled timer neither fires nor keeps its phase from ending."""

@@ -35,6 +35,8 @@ class HandlerTable:
         for key, (kind, mode) in marked.items():
             codec = CODECS[kind]
             method = getattr(node, key)
+            if mode == "many":
+                method = _with_one_cause(node, method)
             codes = [codec.code + link for link in LINK_CODES.values()]
             getattr(self, mode).update(dict.fromkeys(codes, (codec.decode, method)))
             if mode == "many":
@@ -76,6 +78,26 @@ def _watched(
         look()
 
     return decode, handle
+
+
+def _with_one_cause(node: Node, method: Callable[[Any, Any], None]) -> Callable[[Any, Any], None]:
+    """Puts all the calls of one instant down to its first frame.
+
+    How the frames fall into calls depends on the hosts, but the first call has the first frame.
+    """
+    instant = -1
+    firsts: dict[int, int] = {}  # by receiver
+
+    def handle(senders: Any, messages: Any) -> None:
+        nonlocal instant
+        kernel = node._kernel
+        if kernel.now != instant:
+            instant = kernel.now
+            firsts.clear()
+        kernel.cause = firsts.setdefault(node.address, kernel.cause)
+        method(senders, messages)
+
+    return handle
 
 
 def _singly(method: Callable[[Any, Any], None]) -> Callable[[int, Any], None]:

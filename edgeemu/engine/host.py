@@ -14,7 +14,7 @@ from typing import Any, Final
 import numpy as np
 
 from edgeemu.engine.addresses import USER, name, role
-from edgeemu.engine.events import BROADCAST, FEED, TIMER, Event, Timer
+from edgeemu.engine.events import BROADCAST, FEED, NO_CAUSE, TIMER, Event, Timer
 from edgeemu.engine.frame_codes import TYPE_SHIFT
 from edgeemu.engine.handlers import HandlerTable
 from edgeemu.engine.kernel import kernel_class
@@ -115,6 +115,8 @@ class Host:
             time, address = heappop(self._restarts)
             held = any(address in table.block for table in self._tables)
             if held and not self.network.down(address, time):
+                self.kernel.request = -1
+                self.kernel.cause = NO_CAUSE
                 self.kernel.enter(address).node.restart()
 
     def check_idle(self) -> None:

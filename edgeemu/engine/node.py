@@ -140,7 +140,7 @@ class Node:
 
     def after(self, delay: int, action: Callable[..., None], *arguments: Any) -> Timer:
         """Calls `action(*arguments)` after `delay` nanoseconds, for the current member."""
-        return self._host.set_timer(delay, Timer(action, arguments))
+        return self._host.set_timer(delay, Timer(action, arguments, self._kernel.cause))
 
     def defer(self, action: Callable[..., None], *arguments: Any) -> Callable[[], None]:
         """A call to make from a later handler, which the trace still puts down to this request."""

@@ -20,9 +20,9 @@ from edgeemu.maths import Ints
 
 Columns = dict[str, NDArray[Any]]
 
-_HEADER: Final = struct.Struct("=8q")
+_HEADER: Final = struct.Struct("=9q")
 _HEADER_FIELDS: Final = (
-    *("received", "order", "receiver", "code", "request", "sent"),
+    *("received", "order", "receiver", "code", "request", "cause", "sent"),
     *("length", "captured"),  # the bytes that the frame stands for, and those that it carries
 )
 BYTES_LIKE_A_FRAME: Final = 512
@@ -155,7 +155,7 @@ class Record:
         """Notes that the frames from here on belong to `step`."""
         self._steps.append((step, len(self.headers) // _HEADER.size))
 
-    def add_frame(self, frame: Event, sent: int, length: int) -> None:
+    def add_frame(self, frame: Event, cause: int, sent: int, length: int) -> None:
         """Adds one frame."""
         captured = len(frame.payload)
         self.headers += _HEADER.pack(
@@ -164,6 +164,7 @@ class Record:
             frame.receiver,
             frame.code,
             frame.request,
+            cause,
             sent,
             length,
             captured,

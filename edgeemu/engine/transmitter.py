@@ -142,6 +142,7 @@ class Transmitter:
             receiver=BS,
             code=code,
             request=kernel.request,
+            cause=kernel.cause,
             sent=kernel.now,
             length=sizes,
             captured=sizes,

@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 
 from edgeemu.engine import Fact, Message
-from edgeemu.engine.events import COUNTER_BITS
+from edgeemu.engine.events import COUNTER_BITS, COUNTER_MASK
 from edgeemu.engine.frame_codes import LINK_MASK, LINK_SHIFT, LOST, TYPE_SHIFT
 from edgeemu.engine.links import LINK_CLASSES
 from edgeemu.engine.messages import CODECS, type_code
@@ -21,7 +21,6 @@ from edgeemu.engine.record import Chunk, Columns, concatenate, fact_dtypes
 from edgeemu.maths import Bools, Ints
 
 PHASES: Final = ("setup", "placement", "delivery")
-_COUNTER_MASK: Final = (1 << COUNTER_BITS) - 1
 M = TypeVar("M", bound=Message)
 F = TypeVar("F", bound=Fact)
 
@@ -60,6 +59,7 @@ class Frames:
     """The request that caused the frame, or -1."""
     types: Mapping[int, str]
     """The name behind each number in `type`."""
+    _cause: Ints | None = None  # the order of the frame that led to each, on its way to the folder
 
     def __len__(self) -> int:
         return len(self.sent)
@@ -155,9 +155,10 @@ def _merge_frames(chunks: Sequence[Chunk], steps: Mapping[int, tuple[str, int]])
         payload=payloads.take(rows),
         dropped=(code & LOST).astype(bool),
         missed={int(row): missed[order[row]] for row in lossy_rows},
-        id=order & _COUNTER_MASK,
+        id=order & COUNTER_MASK,
         request=columns["request"],
         types={key: name for chunk in chunks for key, name in chunk.types.items()},
+        _cause=columns["cause"],
     )
 
 

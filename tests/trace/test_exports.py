@@ -57,7 +57,7 @@ def test_csv_holds_every_column_and_no_formula(run):
         {key: str(value) for key, value in frame.items()}
         | {"payload": frame["payload"].hex(), "missed": " ".join(frame["missed"])}
         | {"dropped": str(frame["dropped"]).lower(), "type": frame["type"].replace("=", "'=")}
-        | {"request": "" if frame["request"] is None else str(frame["request"])}
+        | {key: "" for key, value in frame.items() if value is None}
         for frame in runs.frames(run)
     ]
 

@@ -34,7 +34,7 @@ def test_what_is_no_run_is_called_that(tmp_path):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        ({"format": 3, "status": 7}, "format 3, which is newer"),
+        ({"format": 99, "status": 7}, "format 99, which is newer"),
         ({"format": "1"}, "result.json is damaged"),
         ({"attacks": {"a": []}}, "result.json is damaged"),
         ({"cells": float("nan")}, "result.json is damaged"),

@@ -38,6 +38,7 @@ cdef int64_t MAX_FRAME = checks.MAX_FRAME
 cdef int64_t MAX_OMITTED = checks.MAX_OMITTED
 cdef int64_t TIMER_ORDER = events.TIMER_ORDER
 cdef int64_t FEED_ORDER = events.FEED_ORDER
+cdef int64_t NO_CAUSE = events.NO_CAUSE
 cdef int COUNTER_BITS = events.COUNTER_BITS
 cdef int TIMER = events.TIMER
 cdef int FEED = events.FEED
@@ -307,7 +308,7 @@ cdef enum:
     SENDER_SHIFT = 32
     LINK_CODES = 16
     FEWEST_SLOTS = 64
-    HEADER_FIELDS = 8
+    HEADER_FIELDS = 9
     FACT_HEAD = 4  # a fact's row starts with the step, the time, the node and the request
     WIDEST_FACT = 512
 
@@ -367,6 +368,7 @@ cdef class Kernel:
     cdef public int64_t now
     cdef public int64_t step
     cdef public int64_t request
+    cdef public int64_t cause
     cdef public int64_t depth
     cdef readonly object outboxes
     cdef object host
@@ -393,6 +395,7 @@ cdef class Kernel:
 
     def __cinit__(self, host, network, record, size_t links_kept):
         self.request = -1
+        self.cause = NO_CAUSE
         self.outboxes = defaultdict(list)
         self.host = host
         self.index = host.index
@@ -438,6 +441,7 @@ cdef class Kernel:
         self.step = step
         self.now = now
         self.request = -1
+        self.cause = NO_CAUSE
         self.depth = 0
         self.longest.depth = 0
         self.longest_action = None
@@ -509,11 +513,13 @@ cdef class Kernel:
     cdef int handle(self, const Entry* entry, object payload) except -1:
         cdef tuple table
         if entry.code > 0:
+            self.cause = entry.order
             table = self.enter_table(entry.receiver)
             decode, handle = (<dict>table[2]).get(entry.code) or table[0].refuse(entry.code)
             handle(entry.order >> COUNTER_BITS, decode(payload))
         elif entry.code == TIMER:
             self.enter_table(entry.receiver)
+            self.cause = payload.cause
             action = payload.action
             if entry.depth > self.longest.depth or (
                 entry.depth == self.longest.depth
@@ -524,11 +530,13 @@ cdef class Kernel:
                 self.longest_action = action
             action(*payload.arguments)
         elif entry.code == FEED:
+            self.cause = NO_CAUSE
             self.node, arrivals, action, value = <tuple>payload
             self.node.address = entry.receiver
             action(value)
             self.feed(arrivals, action)
         else:
+            self.cause = entry.order
             self.host.deliver_to_many(as_event(entry, payload))
         return 0
 
@@ -592,7 +600,7 @@ cdef class Kernel:
         )
         cdef int code = shape.code + link.code + (LOST if lost else 0)
         cdef int64_t[HEADER_FIELDS] header = [
-            due, order, target, code, self.request, self.now, length, captured
+            due, order, target, code, self.request, self.cause, self.now, length, captured
         ]
         append(self.headers, header, sizeof(header))
         append(self.payloads, PyBytes_AS_STRING(payload), captured)

@@ -17,6 +17,7 @@ from edgeemu.engine.events import (
     COUNTER_BITS,
     FEED,
     FEED_ORDER,
+    NO_CAUSE,
     TIMER,
     TIMER_ORDER,
     Chain,
@@ -50,6 +51,7 @@ class Kernel:
         self.now = 0
         self.step = 0
         self.request = -1
+        self.cause = NO_CAUSE
         self.depth = 0
         self.outboxes: defaultdict[int, list[Event]] = defaultdict(list)
         self._host = host
@@ -75,6 +77,7 @@ class Kernel:
         self.step = step
         self.now = now
         self.request = -1
+        self.cause = NO_CAUSE
         self.depth = 0
         self._longest = Chain()
 
@@ -126,22 +129,26 @@ class Kernel:
 
     def _handle(self, event: Event) -> None:
         if event.code > 0:
+            self.cause = event.order
             table = self.enter(event.receiver)
             decode, handle = table.one.get(event.code) or table.refuse(event.code)
             handle(event.order >> COUNTER_BITS, decode(event.payload))
         elif event.code == TIMER:
             self.enter(event.receiver)
             timer = event.payload
+            self.cause = timer.cause
             if event.depth >= self._longest.depth:
                 chain = Chain(event.depth, event.due, event.receiver, action_name(timer.action))
                 self._longest = max(self._longest, chain, key=Chain.rank)
             timer.action(*timer.arguments)
         elif event.code == FEED:
+            self.cause = NO_CAUSE
             self.node, arrivals, action, value = event.payload
             self.node.address = event.receiver
             action(value)
             self.feed(arrivals, action)
         else:
+            self.cause = event.order
             self._host.deliver_to_many(event)
 
     def enter(self, address: int) -> "HandlerTable":
@@ -186,7 +193,7 @@ class Kernel:
         lost = at_risk and self._network.lost(link, order, sender, receiver, self.now, due)
         code = codec.code + link.code + (LOST if lost else 0)
         frame = Event(due, order, receiver, code, payload, self.request, self.depth)
-        self._record.add_frame(frame, self.now, length)
+        self._record.add_frame(frame, self.cause, self.now, length)
 
         if lost:
             return

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from edgeemu.trace.query.filters import Filters
 from edgeemu.trace.query.selection import Selection
-from edgeemu.trace.store.columns import TRACE_SCHEMA
+from edgeemu.trace.store.columns import SENT_COLUMNS, TRACE_SCHEMA
 from edgeemu.trace.store.folder import RunFolder, reading
 
 Changes = dict[str, tuple[Any, Any]]
@@ -94,11 +94,11 @@ def _first_row(table: pa.Table) -> dict[str, Any] | None:
 
 
 def _equal_rows(one: pa.Table, other: pa.Table) -> int:
-    """How many rows from the start are equal."""
-    if one.equals(other):
+    """How many rows from the start are equal, but for their causes, which older formats lack."""
+    if one.select(SENT_COLUMNS).equals(other.select(SENT_COLUMNS)):
         return len(one)
     differs = np.zeros(len(one), bool)
-    for key in TRACE_SCHEMA.names:
+    for key in SENT_COLUMNS:
         columns = [table[key] for table in (one, other)]
         if key == "missed":
             columns = [pc.binary_join(column, " ") for column in columns]

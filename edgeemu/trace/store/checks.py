@@ -3,17 +3,19 @@
 A folder may come from a stranger, so a file's claims are checked before memory is spent on them.
 """
 
+from collections.abc import Sequence
 from typing import Final
 
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from edgeemu.engine.events import COUNTER_BITS
 from edgeemu.engine.links import LINK_CLASSES
 from edgeemu.trace.batch import PHASES
-from edgeemu.trace.store.columns import TRACE_SCHEMA, span
+from edgeemu.trace.store.columns import CAUSE_COLUMNS, TRACE_SCHEMA, span
 
-NAMED: Final = ("stage", "phase", "link", "type", "sender", "receiver")
+NAMED: Final = ("stage", "phase", "link", "type", "sender", "receiver", "cause_sender")
 """The columns of the trace that repeat a few names, and are read as dictionaries."""
 _NODE: Final = r"^(provider|bs|cells|users|(cell|user|rogue)-(0|[1-9]\d{0,6}|[1-5]\d{7}))$"
 _MOST_COMPRESSION: Final = 64  # Snappy, which the writer uses, shrinks nothing more than 22 times
@@ -22,7 +24,12 @@ _ROWS_PER_BYTE: Final = 2000  # a constant column of integers comes to about hal
 _MOST_ROWS: Final = 1 << 26
 _LONGEST_NAME: Final = 1000
 _INTEGER_BITS: Final = 62
-_NARROW_INTEGER_BITS: Final = {"epoch": 31, "length": 57}
+_NARROW_INTEGER_BITS: Final = {
+    "epoch": 31,
+    "length": 57,
+    "id": COUNTER_BITS,
+    "cause_id": COUNTER_BITS,
+}
 
 
 def check_claims(metadata: pq.FileMetaData, size: int, trace: bool) -> None:
@@ -38,9 +45,9 @@ def check_claims(metadata: pq.FileMetaData, size: int, trace: bool) -> None:
         raise ValueError("it claims more data than a file of its size holds")
 
 
-def check_schema(schema: pa.Schema) -> None:
+def check_schema(schema: pa.Schema, keys: Sequence[str]) -> None:
     """Refuses a part of the trace that lacks a column, or has one of another type."""
-    for field in TRACE_SCHEMA:
+    for field in map(TRACE_SCHEMA.field, keys):
         expected = pa.dictionary(pa.int32(), field.type) if field.name in NAMED else field.type
         if schema.names.count(field.name) != 1 or schema.field(field.name).type != expected:
             raise ValueError(f"it has no column {field.name} of type {field.type}")
@@ -49,14 +56,14 @@ def check_schema(schema: pa.Schema) -> None:
 def check_column(key: str, column: pa.Array, stage: str) -> None:
     """Refuses values that no run writes."""
     column.validate(full=True)
-    if column.null_count and key != "request":
+    if column.null_count and key not in ("request", *CAUSE_COLUMNS):
         raise ValueError(f"{key} has gaps")
     if not _has_sound_values(key, column, stage):
         raise ValueError(f"{key} has a value that no run writes")
 
 
 def _has_sound_values(key: str, column: pa.Array, stage: str) -> bool:
-    if key in ("sender", "receiver", "missed"):
+    if key in ("sender", "receiver", "cause_sender", "missed"):
         names = column.flatten() if key == "missed" else column.dictionary
         return not names.null_count and _all(pc.match_substring_regex(names, _NODE))
     if key == "type":

@@ -9,10 +9,11 @@ import pyarrow.compute as pc
 
 from edgeemu.engine import CELL, ROGUE, index
 from edgeemu.engine.addresses import INDEX_BITS, ROLE_NAMES
+from edgeemu.engine.events import COUNTER_BITS, COUNTER_MASK, NO_CAUSE
 from edgeemu.engine.links import LINK_CLASSES
 from edgeemu.engine.messages import type_code
 from edgeemu.engine.record import Columns
-from edgeemu.maths import Ints
+from edgeemu.maths import Bools, Ints
 from edgeemu.trace.batch import PHASES, Frames
 
 TRACE_SCHEMA: Final = pa.schema(
@@ -32,9 +33,14 @@ TRACE_SCHEMA: Final = pa.schema(
         "missed": pa.list_(pa.string()),
         "id": pa.int64(),
         "request": pa.int64(),
+        "cause_sender": pa.string(),
+        "cause_id": pa.int64(),
     }
 )
 """A trace as it reads back from Parquet."""
+CAUSE_COLUMNS: Final = ("cause_sender", "cause_id")
+SENT_COLUMNS: Final = tuple(key for key in TRACE_SCHEMA.names if key not in CAUSE_COLUMNS)
+"""What was sent and when: the columns that the digest covers, and that every format has."""
 
 
 def span(column: pa.ChunkedArray) -> tuple[int, int] | None:
@@ -43,9 +49,9 @@ def span(column: pa.ChunkedArray) -> tuple[int, int] | None:
     return None if ends["min"] is None else (ends["min"], ends["max"])
 
 
-def node_names(addresses: Ints) -> pa.Array:
-    """The names of addresses, as a dictionary array."""
-    encoded = pc.dictionary_encode(pa.array(addresses, pa.int64()))
+def node_names(addresses: Ints, absent: Bools | None = None) -> pa.Array:
+    """The names of addresses, as a dictionary array, with nulls where they are `absent`."""
+    encoded = pc.dictionary_encode(pa.array(addresses, pa.int64(), mask=absent))
     distinct = encoded.dictionary.to_numpy()
     numbered = (distinct >= CELL) & (distinct < ROGUE + (1 << INDEX_BITS))
     numbers = pc.if_else(numbered, pa.array(index(distinct)).cast(pa.string()), "")
@@ -77,6 +83,8 @@ def _indices_in(column: pa.Array, names: Sequence[str]) -> Ints:
 
 def frames_to_table(stage: str, frames: Frames) -> pa.Table:
     """The rows of the trace. Names are dictionary arrays, which Parquet stores as plain text."""
+    causes = np.full(len(frames), NO_CAUSE) if frames._cause is None else frames._cause
+    uncaused = causes == NO_CAUSE
     named = {
         "stage": pa.DictionaryArray.from_arrays(np.zeros(len(frames), np.int32), [stage]),
         "phase": labels(frames.phase, PHASES),
@@ -86,6 +94,8 @@ def frames_to_table(stage: str, frames: Frames) -> pa.Table:
         "receiver": node_names(frames.receiver),
         "missed": _missed_names(frames),
         "request": pa.array(frames.request, mask=frames.request < 0),
+        "cause_sender": node_names(causes >> COUNTER_BITS, uncaused),
+        "cause_id": pa.array(causes & COUNTER_MASK, mask=uncaused),
     }
     return pa.table(
         {key: named[key] if key in named else getattr(frames, key) for key in TRACE_SCHEMA.names}
@@ -104,8 +114,8 @@ def _missed_names(frames: Frames) -> pa.Array:
 
 
 def table_to_frames(table: pa.Table) -> Frames:
-    """The inverse of `frames_to_table`, for rows that were read back."""
-    column = {key: table[key].combine_chunks() for key in TRACE_SCHEMA.names}
+    """The inverse of `frames_to_table`, for rows that were read back. It leaves out the causes."""
+    column = {key: table[key].combine_chunks() for key in SENT_COLUMNS}
     kinds = pc.dictionary_encode(column["type"])
     types = {type_code(name): name for name in kinds.dictionary.to_pylist()}
     lossy = np.flatnonzero(pc.list_value_length(column["missed"]).to_numpy()).tolist()

@@ -25,10 +25,17 @@ from edgeemu.trace.store.checks import (
     check_lengths,
     check_schema,
 )
-from edgeemu.trace.store.columns import TRACE_SCHEMA, span, table_to_facts, table_to_frames
+from edgeemu.trace.store.columns import (
+    SENT_COLUMNS,
+    TRACE_SCHEMA,
+    span,
+    table_to_facts,
+    table_to_frames,
+)
 from edgeemu.trace.store.manifest import Listener, Manifest, Outline
 from edgeemu.trace.store.writer import FORMAT, SPANNED
 
+_FIRST_FORMAT_WITH_CAUSES: Final = 3
 _LARGEST_TEXT: Final = 1 << 30
 _LONGEST_REASON: Final = 200
 _DAMAGE: Final = (
@@ -87,23 +94,28 @@ class Part:
     rows: int
     spans: Mapping[str, tuple[int, int] | None]
     """The least and greatest `sent` and `request`, or None for a column with no values."""
+    stored: Sequence[str]
+    """The columns that its format has. The others read as nulls."""
 
     @classmethod
-    def open(cls, path: Path) -> "Part":
+    def open(cls, path: Path, stored: Sequence[str] = TRACE_SCHEMA.names) -> "Part":
         """Reads the file's footer."""
-        with _open_parquet(path, read_dictionary=NAMED) as file:
-            check_schema(file.schema_arrow)
+        with _open_parquet(path, read_dictionary=_named(stored)) as file:
+            check_schema(file.schema_arrow, stored)
             metadata = file.metadata
             spans = {key: _span(file, key) for key in SPANNED}
-            return cls(path, path.stem.partition("-")[2], metadata.num_rows, spans)
+            return cls(path, path.stem.partition("-")[2], metadata.num_rows, spans, stored)
 
     def read(self, keys: Sequence[str] = TRACE_SCHEMA.names) -> dict[str, pa.Array]:
         """Some of its columns. Those of names are dictionary arrays."""
         if not keys:
             return {}
-        with _open_parquet(self.path, read_dictionary=NAMED) as file:
-            table = file.read(list(keys), use_threads=False)
-            columns = {key: _one_array(table[key]) for key in keys}
+        with _open_parquet(self.path, read_dictionary=_named(self.stored)) as file:
+            table = file.read([key for key in keys if key in self.stored], use_threads=False)
+            columns = {
+                key: _one_array(table[key]) if key in self.stored else _nulls(key, self.rows)
+                for key in keys
+            }
             for key, column in columns.items():
                 if len(column) != self.rows:
                     raise ValueError("its counts of rows disagree")
@@ -111,6 +123,15 @@ class Part:
             if "length" in columns and "payload" in columns:
                 check_lengths(columns["length"], columns["payload"])
             return columns
+
+
+def _named(keys: Sequence[str]) -> list[str]:
+    return [key for key in keys if key in NAMED]
+
+
+def _nulls(key: str, rows: int) -> pa.Array:
+    nulls = pa.nulls(rows, TRACE_SCHEMA.field(key).type)
+    return nulls.dictionary_encode() if key in NAMED else nulls
 
 
 def _one_array(column: pa.ChunkedArray) -> pa.Array:
@@ -200,6 +221,11 @@ class RunFolder:
         complete = self.manifest.status == "complete"
         return self.manifest.attacks if complete else self.outline.adversary
 
+    @property
+    def has_causes(self) -> bool:
+        """Whether its format records each frame's cause, and the adversaries' guesses."""
+        return self.manifest.format >= _FIRST_FORMAT_WITH_CAUSES
+
     @cached_property
     def parts(self) -> list[Path]:
         """The trace's files in order. Each holds frames of the stage that its name ends with."""
@@ -216,7 +242,8 @@ class RunFolder:
     @cached_property
     def trace(self) -> list[Part]:
         """The same files, opened."""
-        parts = list(map(Part.open, self.parts))
+        stored = TRACE_SCHEMA.names if self.has_causes else SENT_COLUMNS
+        parts = [Part.open(path, stored) for path in self.parts]
         found = sum(part.rows for part in parts)
         expected = self.manifest.messages
         if expected not in (None, found):
@@ -235,7 +262,7 @@ class RunFolder:
                 continue
             truth = self._read_truth(kinds, part)
             with reading(part.path):
-                frames = table_to_frames(pa.table(part.read()))
+                frames = table_to_frames(pa.table(part.read(SENT_COLUMNS)))
             yield Batch(stage, frames, truth, published)
 
     def _read_truth(self, kinds: Sequence[Path], part: Part) -> dict[str, Columns]:

@@ -30,7 +30,7 @@ from edgeemu.trace.fields import non_finite
 from edgeemu.trace.store.columns import facts_to_table, frames_to_table, span
 from edgeemu.trace.store.numbering import numbering_tables
 
-FORMAT: Final = 2
+FORMAT: Final = 3
 SPANNED: Final = ("sent", "request")
 """Columns whose span each file notes in its footer, so that a filter can skip the file."""
 _IN_USE: Final = "is in use, and a run never overwrites anything. Give another --out."

@@ -77,6 +77,7 @@ class Requesters(Relays):
     def begin(self, phase: str, epoch: int) -> None:
         super().begin(phase, epoch)
         self._phase_start = self.now
+        self._report = self.defer(self.report)  # it sums up many requests, and belongs to none
         if phase == "placement" and epoch == 1:
             last = min(self.members.stop, USER + self.config.users)
             for member in range(self.members.start, last):
@@ -273,7 +274,7 @@ class Requesters(Relays):
         turn, elapsed = divmod(self.now - self._phase_start, self.config.interval)
         if turn < self.config.settings.updates:
             if self.address not in self._usage:
-                self.after(self.config.interval - elapsed, self.report)
+                self.after(self.config.interval - elapsed, self._report)
             self._usage[self.address][file] += 1
 
     def report(self) -> None:
