@@ -50,6 +50,11 @@ from edgeemu.scenario.topology.caches import parse_capacity
 from edgeemu.scenario.topology.model import Topology
 from edgeemu.scenario.topology.read import per_cell
 from edgeemu.scenario.workload.requests import Requests, RequestTrace
+from edgeemu.scheme.caching.messages import Demand
+from edgeemu.scheme.caching.meter import CachingMeter
+from edgeemu.scheme.caching.node import Cache
+from edgeemu.scheme.caching.settings import CachingSettings
+from edgeemu.scheme.caching.stage import CachingStage
 from edgeemu.scheme.claim import Claim, Doubt
 from edgeemu.scheme.eviction import EvictionPolicy, make_policy
 from edgeemu.scheme.figures import Curve, Figure, Panel
@@ -101,12 +106,17 @@ __all__ = [
     "Attack",
     "Batch",
     "Brief",
+    "Cache",
+    "CachingMeter",
+    "CachingSettings",
+    "CachingStage",
     "Capacity",
     "Catalog",
     "Claim",
     "Column",
     "Count",
     "Curve",
+    "Demand",
     "Dice",
     "Doubt",
     "Duration",

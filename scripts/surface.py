@@ -36,6 +36,10 @@ METHODS = {
     "ServingStage": "cell_shares counted epochs eviction_policy hides_hits itinerary per_epoch "
     "planned_spots redraws requests units user_link users_config visited_spots",
     "SizedStage": "lengths reply_lengths",
+    "CachingStage": "cache",
+    "CachingMeter": "predicted",
+    "Cache": "admits answer hides resize settings",
+    "Demand": "asked asker file hit ticket",
     "EvictionPolicy": "admit evict hit name request",
     "Station": "files popularity prepare serve stocked usable",
     "Provider": "popularity",
@@ -52,9 +56,8 @@ METHODS = {
     "Dice": "bytes choices uniform uniforms",
 }
 BUILT_FOR_YOU = (
-    "Adversary Batch Brief Catalog Dice Frames Inputs LinkClass RequestTrace Requests Rows "
-    "Run Scenario Sent Sweep Timer "
-    "Topology UsersConfig View"
+    "Adversary Batch Brief Cache Catalog Demand Dice Frames Inputs LinkClass RequestTrace "
+    "Requests Rows Run Scenario Sent Sweep Timer Topology UsersConfig View"
 )
 """Classes whose constructors are not promised."""
 

@@ -6,6 +6,7 @@ run them. Its `Meter` reads the recorded traffic and returns `metrics` with thei
 turn, and a later one gets only what nodes remembered, such as the `stage_outputs`.
 
 Most schemes need more than that bare interface, and take it from the subpackages: `serving` has
-users, an origin and the usual metrics, `sizes` adds real lengths and padding, and `eviction` has
-the policies of ordinary caches. `figures` describes a paper's figures as sweeps.
+users, an origin and the usual metrics, `sizes` adds real lengths and padding, `caching` has the
+cache that fills on demand, and `eviction` its policies. `figures` describes a paper's figures as
+sweeps.
 """

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from edgeemu.attacks.probe.matching import PROBES_PER_BLOCK, matched_auc
 from edgeemu.errors import InputError
 from edgeemu.experiments.run import measure
-from edgeemu.protocols.replacement.nodes import Cell, HidingCell
+from edgeemu.scheme.caching.hiding import SlowestFetch
 from edgeemu.scheme.metrics import auc
 
 ONE_CELL = {"cells.count": 1, "workload.requests": 8000, "workload.warmup": 500}
@@ -99,7 +99,7 @@ def test_a_probe_that_is_never_answered_tells_too():
 @pytest.fixture
 def careless(monkeypatch):
     """Cells that claim to hide hits, and do not."""
-    monkeypatch.setattr(HidingCell, "answer", Cell.answer)
+    monkeypatch.setattr(SlowestFetch, "hold", lambda _, cache, demand, data, go: go(demand, data))
 
 
 def test_with_the_defence_off_the_claim_is_broken(careless):
@@ -107,10 +107,10 @@ def test_with_the_defence_off_the_claim_is_broken(careless):
 
 
 def test_hits_that_are_slower_than_misses_are_a_leak(monkeypatch):
-    def late_hits(cell, reply, file, asked):
-        cell.after(10**8 if asked == cell.now else 1, Cell.answer, cell, reply, file, asked)
+    def late_hits(hiding, cache, demand, data, answer):
+        cache.after(10**8 if demand.asked == cache.now else 1, answer, demand, data)
 
-    monkeypatch.setattr(HidingCell, "answer", late_hits)
+    monkeypatch.setattr(SlowestFetch, "hold", late_hits)
     found = probe(replacement__hide_hits=True)
     assert (found["verdict"], "slower" in found["learned"]) == ("broken", True)
 

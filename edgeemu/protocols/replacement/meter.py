@@ -1,132 +1,21 @@
-"""Hits as the cells decided them, beside what theory predicts."""
+"""Sets what theory predicts beside the measured hits."""
 
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
-from edgeemu.extend import (
-    BS,
-    SECOND,
-    STRETCHES,
-    Batch,
-    Lookup,
-    Mean,
-    Metric,
-    Outcome,
-    Picture,
-    Requested,
-    Series,
-    SizedMeter,
-    SizedStage,
-)
-from edgeemu.maths import Ints
-from edgeemu.protocols.replacement.messages import Withheld
-from edgeemu.protocols.replacement.settings import ReplacementSettings
+from edgeemu.extend import CachingMeter, SizedStage
 from edgeemu.protocols.replacement.theory.characteristic_time import MissModel
 
-FORGETFUL = ("lru", "fifo")
-"""Policies that soon forget their past, so that stretches of one run vary as much as runs do.
-Under the others a file that comes early may stay for good, and the whole run is one unit."""
-SET_BY_HITS = ("hit_ratio", "byte_hit_ratio", "parent_hit_ratio", "latency", "added_latency")
 
+class ReplacementMeter(CachingMeter):
+    """Predicts the cells' two hit ratios."""
 
-class _Ratio:
-    """The ratio of two sums, with their terms kept apart for each stretch of the run."""
-
-    def __init__(self, most: float = np.inf) -> None:
-        self.parts = np.zeros(STRETCHES, np.int64)
-        self.wholes = np.zeros(STRETCHES, np.int64)
-        self._most = most
-
-    def mean(self) -> Mean:
-        mean = Mean(0, self._most)
-        mean.add(self.parts, np.arange(STRETCHES), self.wholes)
-        return mean
-
-
-class ReplacementMeter(SizedMeter):
-    """Hits leave out the warm-up, retries and an adversary's probes."""
-
-    stage: SizedStage[ReplacementSettings]
-
-    def __init__(self, stage: SizedStage[ReplacementSettings], model: MissModel | None) -> None:
+    def __init__(self, stage: SizedStage[Any], model: MissModel | None) -> None:
         """Without a `model` it predicts nothing."""
         super().__init__(stage)
         self._model = model
-        self._hits = _Ratio(most=1)  # over lookups
-        self._hit_bytes = _Ratio(most=1)  # over the bytes looked up
-        self._parent_hits = _Ratio(most=1)  # over requests
-        self._withheld = _Ratio()  # nanoseconds, over requests
-        self._delayed = 0
 
-    def feed(self, batch: Batch) -> None:
-        super().feed(batch)
-        self._count_lookups(batch)
-        self._count_parent_hits(batch)
-        if self.stage.settings.hide_hits:
-            self._count_withheld(batch)
-
-    def _count_lookups(self, batch: Batch) -> None:
-        stage = self.stage
-        lookups = batch.facts(Lookup)
-        counted = stage.counted(lookups["request"]) & (lookups["node"] != BS)
-        units = stage.units(lookups["request"][counted])
-        hit = lookups["hit"][counted]
-        sizes = stage.lengths.sizes[lookups["file"][counted]]
-        self._hits.parts += np.bincount(units[hit], minlength=STRETCHES)
-        self._hits.wholes += np.bincount(units, minlength=STRETCHES)
-        np.add.at(self._hit_bytes.parts, units, sizes * hit)
-        np.add.at(self._hit_bytes.wholes, units, sizes)
-        self._delayed += int(lookups["delayed"][counted].sum())
-
-    def _count_parent_hits(self, batch: Batch) -> None:
-        lookups = batch.facts(Lookup)
-        served = lookups["request"][(lookups["node"] == BS) & lookups["hit"]]
-        self._parent_hits.parts += self._by_stretch(served)
-        self._parent_hits.wholes += self._by_stretch(batch.facts(Requested)["request"])
-
-    def _by_stretch(self, requests: Ints) -> Ints:
-        """How many of these requests count in each stretch."""
-        counted = requests[self.stage.counted(requests)]
-        return np.bincount(self.stage.units(counted), minlength=STRETCHES)
-
-    def _count_withheld(self, batch: Batch) -> None:
-        stage = self.stage
-        withheld = batch.facts(Withheld)
-        counted = stage.counted(withheld["request"])
-        units = stage.units(withheld["request"][counted])
-        np.add.at(self._withheld.parts, units, withheld["delay"][counted])
-        self._withheld.wholes += self._by_stretch(batch.facts(Requested)["request"])
-
-    def finish(self, published: Mapping[str, Any]) -> Outcome:
-        served = super().finish(published)
-        predicted, predicted_bytes = self._predicted(published)
-        metrics = {
-            "hits": Metric(int(self._hits.parts.sum())),
-            "hit_ratio": self._hits.mean().metric(predicted),
-            "hit_bytes": Metric(int(self._hit_bytes.parts.sum())),
-            "byte_hit_ratio": self._hit_bytes.mean().metric(predicted_bytes),
-            "delayed_hits": Metric(self._delayed),
-        }
-        if self.stage.settings.parent_cache is not None:
-            metrics["parent_hit_ratio"] = self._parent_hits.mean().metric()
-        metrics |= served.metrics
-        if self.stage.settings.hide_hits:
-            metrics["added_latency"] = self._withheld.mean().metric(scale=1 / SECOND)
-        notes = list(served.notes)
-        policy = self.stage.settings.policy
-        if policy not in FORGETFUL or policy in self.stage.scenario.policies:
-            for name in metrics.keys() & SET_BY_HITS:
-                metrics[name] = Metric(metrics[name].measured)
-            notes.append(
-                f"Hit ratios and latency have no interval, since under {policy} the first "
-                "requests may decide what stays cached. A sweep over seeds gives one."
-            )
-        return Outcome(metrics, pictures=served.pictures + self._pictures(predicted), notes=notes)
-
-    def _predicted(self, published: Mapping[str, Any]) -> tuple[float | None, float | None]:
-        """The hit ratio, and the byte hit ratio."""
+    def predicted(self, published: Mapping[str, Any]) -> tuple[float | None, float | None]:
         if self._model is None:
             return None, None
         stage = self.stage
@@ -135,15 +24,3 @@ class ReplacementMeter(SizedMeter):
         mean_size = float(stage.catalog.popularity @ sizes)
         by_bytes = max(0.0, 1 - float(misses @ sizes) / mean_size) if mean_size else None
         return max(0.0, 1 - float(misses.sum())), by_bytes
-
-    def _pictures(self, predicted: float | None) -> list[Picture]:
-        hits = self._hits.parts
-        lookups = self._hits.wholes
-        seen = np.flatnonzero(lookups)
-        if not len(seen):
-            return []
-        x = ((seen + 1) * self.stage.requests.count / STRETCHES).tolist()
-        series = [Series("measured", x, (hits[seen] / lookups[seen]).tolist())]
-        if predicted is not None:
-            series.append(Series("predicted mean", [x[0], x[-1]], [predicted] * 2))
-        return [Picture("Hit ratio over the run", "requests so far", "hit ratio", series)]

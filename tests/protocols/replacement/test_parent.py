@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from edgeemu.attacks.probe.scorer import ProbeScorer
 from edgeemu.errors import InputError
 from edgeemu.experiments.run import measure
-from edgeemu.extend import EvictionPolicy, frame_length
-from edgeemu.protocols.replacement.messages import Uncached
-from edgeemu.protocols.replacement.nodes import Cell, HidingCell, HidingParent, Parent
+from edgeemu.extend import BS, EvictionPolicy, frame_length
+from edgeemu.scheme.caching.hiding import SlowestFetch
+from edgeemu.scheme.caching.messages import Uncached
 from edgeemu.scheme.serving.users import Reply
 
 REAL = {"catalog.lengths": "real", "catalog.sizes": {"median": "20 kB", "sigma": 1.0}}
@@ -215,11 +215,11 @@ def test_unprotected_is_what_the_probe_reaches_with_the_defence_off(monkeypatch)
 
 
 def test_hiding_only_the_cells_hits_is_broken(monkeypatch):
-    def as_if_from_the_parent(cell, reply, file, asked):
-        cell.after(max(asked + 10_100_000 - cell.now, 1), Cell.answer, cell, reply, file, asked)
+    def as_if_from_the_parent(hiding, cache, demand, data, answer):
+        wait = 0 if cache.address == BS else demand.asked + 10_100_000 - cache.now
+        cache.after(max(wait, 1), answer, demand, data)
 
-    monkeypatch.setattr(HidingParent, "answer", Parent.answer)
-    monkeypatch.setattr(HidingCell, "answer", as_if_from_the_parent)
+    monkeypatch.setattr(SlowestFetch, "hold", as_if_from_the_parent)
     found = probe({"replacement.hide_hits": True})
     assert found["verdict"] == "broken"
     assert found["metrics"]["parent_auc"]["low"] > 0.8

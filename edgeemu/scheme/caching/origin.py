@@ -1,6 +1,9 @@
 """The provider, where the base station is a cache."""
 
-from edgeemu.extend import Catalog, Lengths, Node, Reply, Request, on
+from edgeemu.engine import Node, on
+from edgeemu.scenario.catalog.model import Catalog
+from edgeemu.scheme.serving.users import Reply, Request
+from edgeemu.scheme.sizes.lengths import Lengths
 
 
 class Origin(Node):
