@@ -137,8 +137,15 @@ def tutorial(tmp_path):
     return tmp_path / "decoys.toml", [tmp_path / "decoys.py", tmp_path / "favourite.py"]
 
 
-@pytest.mark.parametrize(("draw", "verdict"), [("uniform", "broken"), ("popular", "holds")])
-@pytest.mark.parametrize("attack", ["favourite", pytest.param("learned", marks=pytest.mark.full)])
+@pytest.mark.parametrize(
+    ("attack", "draw", "verdict"),
+    [
+        ("favourite", "uniform", "broken"),
+        ("favourite", "popular", "holds"),
+        pytest.param("learned", "uniform", "broken", marks=pytest.mark.full),
+        pytest.param("learned", "popular", "inconclusive", marks=pytest.mark.full),
+    ],
+)
 def test_the_tutorial_breaks_and_repairs_its_scheme(tutorial, attack, draw, verdict):
     changes = {"decoys.draw": draw, "adversary.eve": {"attack": attack, "sees": "payloads"}}
     found = measure(tutorial[0], changes, plugins=tutorial[1])["attacks"]["eve"]

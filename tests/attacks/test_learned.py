@@ -212,10 +212,10 @@ def test_a_leak_within_the_claim_does_not_vouch_for_a_field_that_it_cannot_read(
     assert "Note.blob" in found["reason"]
 
 
-def test_a_field_that_follows_from_one_that_it_read_is_no_doubt():
+def test_a_claim_that_it_meets_exactly_is_not_upheld_where_the_views_differ():
     found = eve(scenario("more", "coin", bound=3 / 8))
     assert error(found) == pytest.approx(3 / 8, abs=0.04)
-    assert (found["verdict"], found["details"]["unused"]) == ("holds", ["Note.blob"])
+    assert (found["verdict"], found["details"]["unused"]) == ("inconclusive", ["Note.blob"])
 
 
 @pytest.mark.parametrize(("leak", "verdict"), [("number", "broken"), ("hash", "inconclusive")])
@@ -357,3 +357,13 @@ def test_thousands_of_files_are_told_apart_by_their_sizes(tmp_path):
     }
     attacks = measure(tables)["attacks"]
     assert error(attacks["eve"]) == pytest.approx(error(attacks["best"]), abs=0.05)
+
+
+def test_half_a_leak_that_it_reads_does_not_vouch_for_the_rest_of_that_field():
+    """It reads the file's parity from the top of a number. That number modulo 11 is the file."""
+    tables = scenario("sharded", None, rate=0.1) | {"sharded": {}}
+    result = measure(tables, {"catalog.files": 8}, plugins=[FOLDER / "false_holds.py"])
+    found = result["attacks"]["eve"]
+    assert error(found) == pytest.approx(3 / 4, abs=0.04)
+    assert found["verdict"] == "inconclusive"
+    assert "Note.number" in found["reason"]

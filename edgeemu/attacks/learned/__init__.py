@@ -12,9 +12,9 @@ never says which frames belong to that request. The adversary prepares in four s
 4. `attack` answers the real run's questions with both. `view` holds the frames and questions in
    the form that all these steps read.
 
-`scorer` grades the answers. A learner that finds nothing proves little, so the scorer also asks
-whether the adversary heard all the traffic that the claim is about (`coverage`), and whether a
-field that depends on the secret went unused (`blind_spots`).
+`scorer` grades the answers. A learner that fails proves nothing, since a cleverer attack may read
+what it could not. So it upholds a claim only where the twins' views are equal, and only if it
+heard all the traffic that the claim is about (`coverage`).
 """
 
 from edgeemu.attacks.learned.attack import Learned

@@ -15,8 +15,6 @@ class Lesson:
     """The places in which the views of two rehearsals with other secrets differ."""
     unused: list[str]
     """Those of them that no feature draws on."""
-    unread: list[str]
-    """The fields and published values among those, unless they follow from fields that it read."""
     varied: bool
     """Whether it could rehearse with other secrets at all."""
     same_coins: bool
@@ -24,20 +22,16 @@ class Lesson:
     """Whether the user, cell or node of a question says something of its answer."""
     worst_prior_error: float
     """The highest error of the guess without the view, in any one rehearsal."""
-    least_error: float
-    """The share of secrets that it could not name even with no protection, as it never met them."""
 
 
 NO_LESSON: Final = Lesson(
     features=[],
     depends_on=[],
     unused=[],
-    unread=[],
     varied=False,
     same_coins=True,
     prior_is_told=False,
     worst_prior_error=0.0,
-    least_error=0.0,
 )
 """Where there was no question to answer."""
 

@@ -7,7 +7,6 @@ from msgspec import structs
 
 from edgeemu.attacks.attack import Access, Attack, Brief
 from edgeemu.attacks.learned.answers import Answers, Lesson
-from edgeemu.attacks.learned.blind_spots import blind_spots
 from edgeemu.attacks.learned.rehearsals import Rehearser
 from edgeemu.attacks.learned.scorer import LearnedScorer
 from edgeemu.attacks.learned.training.trainer import Guesser, Trainer
@@ -91,12 +90,10 @@ class Learned(Attack[LearnedSettings]):
             features=list(dict.fromkeys(feature.words(names) for feature in guesser.telling)),
             depends_on=_in_words(list(rehearsals.depends_on)),
             unused=_in_words(unused),
-            unread=_in_words(blind_spots(unused, used, rehearsals.fitted[0], names)),
             varied=rehearsals.varied,
             same_coins=rehearsals.same_coins,
             prior_is_told=bool(trainer.prior.telling),
             worst_prior_error=trainer.worst_prior_error(),
-            least_error=0.0 if guesser.copy else trainer.unseen,
         )
         return Trained(guesser, trainer.prior, lesson)
 

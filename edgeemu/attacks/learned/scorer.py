@@ -83,10 +83,9 @@ class LearnedScorer(GuessScorer):
             claim = _with_power(claim, error)
         doubts = []
         if claim is not None and gain.measured is not None:
-            if gain.low is not None and gain.low > 0:
-                doubts = _doubts_despite_gain(lesson, claim)
-            else:
-                doubts = _doubts_without_gain(lesson, claim, prior)
+            gained = gain.low is not None and gain.low > 0
+            doubts = [] if gained else _doubts_about_the_prior(lesson, claim, prior)
+            doubts = doubts or _doubts_unless_views_are_equal(lesson)
             doubts += self._coverage.doubts(equal_views=equal_views)
             if claim.broken_by(prior):
                 sentences.append("Even a guess without the view is better than the claim allows.")
@@ -126,26 +125,8 @@ def _with_power(claim: Claim, error: Metric) -> Claim:
     return replace(claim, unprotected=0.0) if doubted or claim.unprotected is None else claim
 
 
-def _doubts_despite_gain(lesson: Lesson, claim: Claim) -> list[Doubt]:
-    """To have found one leak says nothing of another, or of secrets that it never met."""
-    doubts = []
-    if lesson.unread:
-        why = (
-            f"other secrets change {_some(lesson.unread)} too, which it could not read, and which "
-            "may give away more. Narrow its taps or direction, or write an attack that knows the "
-            "protocol."
-        )
-        doubts.append(Doubt("evidence", why))
-    if lesson.least_error > (claim.bound + (claim.unprotected or 0.0)) / 2:
-        why = (
-            f"about {lesson.least_error:.0%} of the secrets came up in none of its rehearsals, so "
-            "it would miss them even with no protection. Raise workload.requests and rehearsals."
-        )
-        doubts.append(Doubt("power", why))
-    return doubts
-
-
-def _doubts_without_gain(lesson: Lesson, claim: Claim, prior: Metric) -> list[Doubt]:
+def _doubts_about_the_prior(lesson: Lesson, claim: Claim, prior: Metric) -> list[Doubt]:
+    """Where the traffic adds nothing, a break may not be the scheme's fault."""
     if lesson.prior_is_told and claim.broken_by(prior):
         why = (
             "what it is told with each question breaks the claim by itself, and the traffic adds "
@@ -158,18 +139,22 @@ def _doubts_without_gain(lesson: Lesson, claim: Claim, prior: Metric) -> list[Do
             "traffic adds nothing. The secrets may share one draw. Try other seeds."
         )
         return [Doubt("evidence", why, voids=True)]
+    return []
+
+
+def _doubts_unless_views_are_equal(lesson: Lesson) -> list[Doubt]:
+    """To have found no leak, or a small one, says nothing of what a cleverer attack would read."""
     if not lesson.varied:
         why = (
-            "it learned nothing, and could not rehearse with other secrets. Draw them from the "
-            "workload, or with `dice` or `random`."
+            "it could not rehearse with other secrets. Draw them from the workload, or with "
+            "`dice` or `random`."
         )
         return [Doubt("power", why)]
     if not lesson.depends_on:
         return []
     why = (
-        f"other secrets change {_some(lesson.depends_on)}, and it learned nothing from that. A "
-        "learner cannot vouch for a cipher. Raise workload.requests and rehearsals, or write an "
-        "attack that knows the protocol."
+        f"other secrets change {_some(lesson.depends_on)}, and a learner cannot vouch for what it "
+        "failed to read there. Write an attack that knows the protocol."
     )
     return [Doubt("power", why)]
 

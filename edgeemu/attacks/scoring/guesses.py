@@ -140,6 +140,7 @@ class GuessScorer(Scorer):
     def score(self, answer: Guesses) -> None:
         if not len(answer.frames):
             return
+        self._check_order(answer.frames)
         owners = self._owners[answer.frames - self._first]
         wrong = self.secrets.encode(answer.fields) != self.secrets.of(owners)
         self.error.add(wrong[owners >= 0], self.stage.units(owners[owners >= 0]))
@@ -148,6 +149,21 @@ class GuessScorer(Scorer):
         done = int(answer.frames.max()) + 1 - self._first
         self._first = self._first + done
         self._owners = self._owners[done:]
+
+    def _check_order(self, frames: Ints) -> None:
+        """The secrets behind earlier frames are gone, so that memory stays flat."""
+        if frames.min() < self._first:
+            raise RunError(
+                f"its guess at frame {frames.min():,} of its view is out of order, as it has "
+                f"guessed up to frame {self._first - 1:,}. Hand in guesses in the order of the "
+                "frames, or keep them all for `finish`."
+            )
+        seen = self._first + len(self._owners)
+        if frames.max() >= seen:
+            raise RunError(
+                f"it guesses at frame {frames.max():,} of its view, and has seen only {seen:,}. "
+                "Make the guesses with `guess`."
+            )
 
     def predicted(self, published: Mapping[str, Any]) -> float | None:
         """The error that the mathematics expects, where it is known."""

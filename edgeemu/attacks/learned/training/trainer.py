@@ -72,8 +72,6 @@ class Trainer:
         self._can_choose = 0 < held < len(truth)
         self.prior, self._prior_right = self._table(_TOLD if self._can_choose else ())
         """Guesses from the question alone."""
-        self.unseen = np.count_nonzero(counts == 1) / max(1, len(truth))
-        """The share of a run's secrets that no rehearsal had, by Good and Turing's estimate."""
 
     def worst_prior_error(self) -> float:
         """The highest error of `prior` in any one rehearsal."""
