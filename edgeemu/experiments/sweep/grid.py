@@ -14,6 +14,7 @@ from edgeemu.errors import InputError, RunError
 from edgeemu.experiments.best_scenario import write_scenario_at
 from edgeemu.experiments.jobs import build_job
 from edgeemu.experiments.sweep.document import described, frontiers, sweep_document
+from edgeemu.experiments.sweep.overruling import overruled
 from edgeemu.experiments.sweep.point_runner import PointRunner
 from edgeemu.experiments.sweep.points import Point, SweepFolder
 from edgeemu.experiments.sweep.search import Search, SearchResult, Values, run_search
@@ -90,23 +91,25 @@ def sweep(
         if search is not None:
             runner.check_names(grid, search.names())
         attempts = runner.run(grid, traces)
-        choice = None if search is None else _search(search, runner, grid, attempts)
-        return _write_outcome(runner, grid, attempts, choice)
+        starts = range(0, len(grid), seeds)
+        points = [(grid[start].values, attempts[start : start + seeds]) for start in starts]
+        choice = None if search is None else _search(search, runner, grid[0].seed, points)
+        judged = [attempt for _, by_seed in points for attempt in overruled(by_seed)]
+        return _write_outcome(runner, grid, judged, choice)
     except OSError as error:
         raise RunError(f"cannot write to {path}: {error.strerror}. Give another --out.") from error
 
 
 def _search(
-    search: Search, runner: PointRunner, grid: Sequence[Point], attempts: Sequence[Attempt]
+    search: Search,
+    runner: PointRunner,
+    first_seed: int,
+    points: Sequence[tuple[Values, Sequence[Attempt]]],
 ) -> SearchResult:
-    runs: dict[int, tuple[Values, list[Attempt]]] = {}
-    for point, attempt in zip(grid, attempts, strict=True):
-        runs.setdefault(id(point.values), (point.values, []))[1].append(attempt)
-
     def run_more(values: Values, offsets: range) -> list[Attempt]:
-        return runner.run([Point(values, grid[0].seed + offset) for offset in offsets], False)
+        return runner.run([Point(values, first_seed + offset) for offset in offsets], False)
 
-    return run_search(search, list(runs.values()), run_more)
+    return run_search(search, points, run_more)
 
 
 def _write_outcome(

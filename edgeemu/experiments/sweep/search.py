@@ -11,6 +11,7 @@ from typing import Any, Final
 
 from edgeemu.errors import InputError
 from edgeemu.experiments.choice import Candidate, Choice, choose
+from edgeemu.experiments.sweep.overruling import overruled
 from edgeemu.experiments.targets import (
     Goal,
     Result,
@@ -96,10 +97,10 @@ class Standing(Candidate):
         """The status of the first run that did not complete."""
         return next((each.status for each in self.attempts if each.status != "complete"), None)
 
-    @property
+    @cached_property
     def results(self) -> list[Result]:
         """None at all if a run stopped, since the others would be a biased sample."""
-        return [] if self.stopped else [attempt.result for attempt in self.attempts]
+        return [] if self.stopped else [attempt.result for attempt in overruled(self.attempts)]
 
     def metric(self, name: str) -> Metric:
         return Metric() if self.stopped else pooled(self.results, name)
