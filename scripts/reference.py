@@ -35,6 +35,7 @@ value is TOML, and a bare word is a string. [Input files](input.md) covers the t
 COMMON = {
     "catalog": schema.CatalogSettings,
     "cells": schema.CellSettings,
+    "network": schema.NetworkSettings,
     "users": schema.UserSettings,
     "workload": schema.WorkloadSettings,
     "links.CLASS": schema.LinkSettings,

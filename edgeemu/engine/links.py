@@ -1,11 +1,12 @@
 """Link classes, faults, and what becomes of a frame on its way.
 
-Links exist by rule, and a frame's fate is a pure function of its sender, its counter and the
-schedule of faults. So the sender's host settles it alone, at the moment of sending.
+Links exist by rule, except that a graph lists those between cells. A frame's fate is a pure
+function of its sender, its counter and the schedule of faults. So the sender's host settles it
+alone, at the moment of sending.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, cached_property
 from typing import Final
 
@@ -16,7 +17,7 @@ from edgeemu.engine.addresses import ALL_CELLS, ALL_USERS, BS, CELL, PROVIDER, R
 from edgeemu.engine.rng import Dice, derive
 from edgeemu.maths import Ints
 
-LINK_CLASSES: Final = ("core", "backhaul", "macro", "access", "d2d", "secure")
+LINK_CLASSES: Final = ("core", "backhaul", "macro", "access", "d2d", "secure", "transit")
 NEVER: Final = 1 << 62
 
 _JOINS: Final = {
@@ -25,6 +26,7 @@ _JOINS: Final = {
     (BS, ALL_CELLS): "backhaul",
     (BS, USER): "macro",
     (BS, ALL_USERS): "macro",
+    (CELL, CELL): "transit",
     (CELL, USER): "access",
     (USER, USER): "d2d",
 }
@@ -59,6 +61,26 @@ class LinkClass:
     def ns_per_byte(self) -> float:
         """A byte's time on the wire."""
         return 8e9 / self.rate
+
+
+@dataclass(frozen=True)
+class Transit:
+    """The links between cells. The default is a star, which has none."""
+
+    edges: Mapping[tuple[int, int], LinkClass] = field(default_factory=dict)
+    """By the addresses of their ends, in rising order."""
+    origin: int | None = None
+    """The address of the one cell that has a backhaul, or None if each has its own."""
+    delay: int = 0
+    """The most latency and jitter that a request meets on them, one way."""
+    ns_per_byte: float = 0.0
+    """The most time that a byte spends on their wires, one way."""
+
+    def joins(self, kind: str, one: int, other: int) -> bool:
+        """Whether the graph has this link, or leaves it as a star has it."""
+        if kind == "transit":
+            return (min(one, other), max(one, other)) in self.edges
+        return kind != "backhaul" or self.origin in (None, one, other)
 
 
 class Link(msgspec.Struct, gc=False):
@@ -99,19 +121,32 @@ class Network:
         groups: Mapping[int, Sequence[range]],
         faults: Sequence[Fault] = (),
         bulk: int = 0,
+        transit: Transit | None = None,
     ) -> None:
         """`groups` gives each broadcast group's members, and `bulk` the bytes in a large frame."""
         self.classes = classes
         self.groups = groups
-        self.lossy = bool(faults) or any(each.loss for each in classes.values())
-        trips = sum(each.latency + each.jitter for each in classes.values())
-        sending = sum(8e9 * bulk / each.rate for kind, each in classes.items() if kind != "secure")
+        self._transit = transit = transit or Transit()
+        by_rule = {kind: each for kind, each in classes.items() if kind != "transit"}
+        in_use = classes if transit.edges else by_rule
+        self.lossy = bool(faults) or any(each.loss for each in in_use.values())
+        trips = sum(each.latency + each.jitter for each in by_rule.values()) + transit.delay
+        sending = sum(8e9 * bulk / each.rate for kind, each in by_rule.items() if kind != "secure")
+        sending += bulk * transit.ns_per_byte
         self.timeout = 2 * (trips + int(sending))
         self._planned = faults
         self._outages: dict[tuple[int, int | None], list[tuple[int, int]]] = {}
         self._faulty = {fault.node for fault in faults}
         self.jitter_dice = Dice(derive(seed, "jitter"))
         self.loss_dice = Dice(derive(seed, "loss"))
+
+    def spec(self, kind: str, one: int, other: int) -> LinkClass | None:
+        """The link of this class between two addresses, or None if the graph has none there."""
+        if not self._transit.joins(kind, one, other):
+            return None
+        if kind == "transit":
+            return self._transit.edges[min(one, other), max(one, other)]
+        return self.classes[kind]
 
     def start(self, stage: int, now: int) -> list[tuple[int, int]]:
         """Puts a stage's faults on the clock. Returns when each crashed node comes back."""

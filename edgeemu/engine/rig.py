@@ -2,11 +2,12 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from itertools import combinations
 from typing import Any, NamedTuple
 
 from edgeemu.engine.addresses import ALL_CELLS, ALL_USERS, CELL, USER, role
 from edgeemu.engine.host import Host
-from edgeemu.engine.links import LINK_CLASSES, NEVER, LinkClass, Network
+from edgeemu.engine.links import LINK_CLASSES, NEVER, LinkClass, Network, Transit
 from edgeemu.engine.messages import CODECS, Message
 from edgeemu.engine.node import MS, Node
 from edgeemu.maths import Ints
@@ -39,7 +40,10 @@ class Rig:
             group: [block for block in blocks if role(block.start) == members]
             for group, members in ((ALL_CELLS, CELL), (ALL_USERS, USER))
         }
-        network = Network(seed, dict.fromkeys(LINK_CLASSES, LinkClass(MS, 1e9)), groups)
+        link = LinkClass(MS, 1e9)
+        cells = [block.start for block in groups[ALL_CELLS]]
+        transit = Transit(dict.fromkeys(combinations(cells, 2), link))
+        network = Network(seed, dict.fromkeys(LINK_CLASSES, link), groups, transit=transit)
         self._nodes = {block.start: node for block, node in blocks.items()}
         self._host = Host(network, [(block, 0) for block in blocks])
         self._host.start(0, 0, seed, blocks, lambda link, one, other: True)

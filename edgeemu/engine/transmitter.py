@@ -61,10 +61,11 @@ class Transmitter:
             raise RunError("a node sends only from its own address")
         kind = link_class(sender, receiver, bool(lane))
         home = self._host.index if receiver >= ALL_CELLS else self._host.home(receiver)
-        if kind is None or home < 0 or not self._rule(kind, *sorted((sender, receiver))):
+        spec = None if kind is None or home < 0 else self._network.spec(kind, sender, receiver)
+        if kind is None or spec is None or not self._rule(kind, *sorted((sender, receiver))):
             raise RunError(f"no link joins {name(sender)} and {name(receiver)}")
         return Link(
-            spec=self._network.classes[kind],
+            spec=spec,
             code=LINK_CODES[kind],
             home=home,
             faulty=self._network.faulty(sender, receiver),

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from bisect import bisect_right
 from dataclasses import dataclass
 from typing import Final
 
@@ -81,8 +82,14 @@ class Plan:
         least = [NEVER] * self.hosts
         for (one, home), (other, away), secure in itertools.product(roles, roles, (False, True)):
             link = link_class(one, other, secure)
-            if home != away and link is not None and link in links:
+            if home != away and link is not None and link in links and link != "transit":
                 least[home] = min(least[home], job.scenario.links[link].latency)
+        if "transit" in links:
+            starts = [block.start for block, _ in self.layout]
+            for ends, edge in job.scenario.topology.transit.edges.items():
+                homes = {self.layout[bisect_right(starts, end) - 1][1] for end in ends}
+                for home in homes if len(homes) > 1 else ():
+                    least[home] = min(least[home], edge.latency)
         return least
 
 

@@ -12,7 +12,7 @@ from edgeemu.scenario.schema.schemes import Schemes
 from edgeemu.scenario.schema.tables import ServingSettings
 from edgeemu.scenario.source import Source
 from edgeemu.scenario.topology.links import read_faults
-from edgeemu.scenario.topology.read import read_topology
+from edgeemu.scenario.topology.read import check_network, read_topology
 from edgeemu.scenario.workload.checks import check_memory, read_memory
 from edgeemu.scenario.workload.matching import (
     match_trace,
@@ -27,6 +27,7 @@ def load(source: Source, schemes: Schemes) -> tuple[Scenario, Inputs]:
     given = check_tables(source.tables, schemes)
     stages = list(given.stages)
     classes = {name: schemes.stage(name) for name in stages}
+    check_network(given.network, given.cells, classes)
     why_unlocated = check_movement(given.cells, given.users, given.workload, classes)
     memory = read_memory(given.workload, given.users)
     inputs = Inputs(source.base)
@@ -36,10 +37,19 @@ def load(source: Source, schemes: Schemes) -> tuple[Scenario, Inputs]:
     catalog = read_catalog(given.catalog, given.seed, raw_trace, inputs, parts)
     trace_users = 0 if raw_trace is None else raw_trace.user_count
     logged = None
-    if raw_trace is not None and raw_trace.locations is not None:
+    has_own_cells = given.network.source is not None or given.network.tree is not None
+    if raw_trace is not None and raw_trace.locations is not None and not has_own_cells:
         logged = logged_cells(raw_trace.locations, given.cells, inputs)
     topology = read_topology(
-        given.cells, given.users, catalog, given.seed, trace_users, inputs, logged
+        given.cells,
+        given.network,
+        given.links["transit"],
+        given.users,
+        catalog,
+        given.seed,
+        trace_users,
+        inputs,
+        logged,
     )
     trace = None
     if raw_trace is not None:

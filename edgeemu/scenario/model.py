@@ -154,4 +154,5 @@ class Scenario:
         """The links and faults, for one host."""
         _provider, _base_station, cells, users, rogue_nodes = self.roles(rogues)
         groups = {ALL_CELLS: [cells], ALL_USERS: [users, rogue_nodes]}
-        return Network(self.seed, self.links, groups, self.faults, 2 * self.catalog.longest)
+        bulk = 2 * self.catalog.longest
+        return Network(self.seed, self.links, groups, self.faults, bulk, self.topology.transit)

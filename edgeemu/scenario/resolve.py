@@ -15,6 +15,7 @@ from edgeemu.scenario.schema.tables import (
     CatalogSettings,
     CellSettings,
     LinkSettings,
+    NetworkSettings,
     WorkloadSettings,
 )
 from edgeemu.scenario.schema.units import format_quantity
@@ -30,6 +31,7 @@ def with_defaults(
         settings,
         catalog=_catalog(settings.catalog, catalog, has_trace),
         cells=_cells(settings.cells, topology),
+        network=_network(settings.network, topology),
         users=structs.replace(settings.users, count=topology.users),
         workload=settings.workload if has_trace else _synthetic_workload(settings.workload),
     )
@@ -38,11 +40,14 @@ def with_defaults(
 def as_tables(settings: ScenarioSettings, adversaries: Mapping[str, Adversary]) -> dict[str, Any]:
     """The tables that load as the same scenario. Empty ones are left out."""
     links = {kind: LinkSettings(**asdict(link)) for kind, link in settings.links.items()}
+    if settings.network.shape is None:
+        del links["transit"]
     tables = {
         "seed": settings.seed,
         "stages": list(settings.stages),
         "catalog": dump(settings.catalog),
         "cells": dump(settings.cells),
+        "network": dump(settings.network) if settings.network.shape else {},
         "users": dump(settings.users),
         "workload": dump(settings.workload),
         "links": {kind: dump(link) for kind, link in links.items()},
@@ -69,9 +74,15 @@ def _cells(settings: CellSettings, topology: Topology) -> CellSettings:
     else:
         caches = [format_quantity(size, "size") for size in topology.cache_bytes.tolist()]
     cache = caches[0] if len(set(caches)) == 1 else caches
-    # `count` may not stand beside the `grid` or `from` that placed the cells.
-    count = topology.cells if topology.cell_positions is None else None
+    # `count` may not stand beside the `grid`, `from` or graph that gave the cells.
+    count = topology.cells if topology.cell_positions is None and topology.graph is None else None
     return structs.replace(settings, count=count, cache=cache)
+
+
+def _network(settings: NetworkSettings, topology: Topology) -> NetworkSettings:
+    if settings.source is None or topology.graph is None or topology.graph.origin is None:
+        return settings
+    return structs.replace(settings, origin=topology.cell_id(topology.graph.origin))
 
 
 def _synthetic_workload(settings: WorkloadSettings) -> WorkloadSettings:

@@ -135,7 +135,7 @@ class Stage(Generic[S]):
     name: ClassVar[str]
     """What a scenario's `stages` call it, and the name of its table of keys."""
     links: ClassVar[tuple[str, ...]] = ("core", "backhaul", "macro", "access")
-    """The classes of link that its nodes may use."""
+    """The classes of link that its nodes may use. With `transit`, cells send to neighbours."""
     secret: ClassVar[Secret | None] = None
     """What it hides, for attacks that guess."""
     model: ClassVar[AdversarySettings | None] = None
@@ -148,6 +148,12 @@ class Stage(Generic[S]):
     """True if it works where users move, and so never asks the topology for a user's cells."""
     why_users_stand: ClassVar[str] = "its class does not set takes_moving_users = True"
     """Otherwise: the reason that a scenario with moving users is refused with."""
+    takes_graph: ClassVar[bool] = False
+    """True if it works on a `[network]`, where a cell may have no backhaul of its own."""
+    why_no_graph: ClassVar[str] = (
+        "it has each cell talk straight to the base station, and does not set takes_graph = True"
+    )
+    """Otherwise: the reason that a scenario with a graph is refused with."""
     takes: ClassVar[tuple[type, ...]] = ()
     """The types that its nodes `recall` from earlier stages, where those left them."""
     leaves: ClassVar[tuple[type, ...]] = ()

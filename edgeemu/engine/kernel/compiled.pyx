@@ -299,6 +299,7 @@ cdef struct Link:
     uint64_t key  # 0 in an empty slot
     int64_t free
     int64_t* counter
+    Spec spec
     int32_t home
     uint8_t code
     uint8_t faulty
@@ -306,7 +307,6 @@ cdef struct Link:
 
 cdef enum:
     SENDER_SHIFT = 32
-    LINK_CODES = 16
     FEWEST_SLOTS = 64
     HEADER_FIELDS = 9
     FACT_HEAD = 4  # a fact's row starts with the step, the time, the node and the request
@@ -376,7 +376,6 @@ cdef class Kernel:
     cdef object network
     cdef uint64_t jitter_key
     cdef uint64_t loss_key
-    cdef Spec specs[LINK_CODES]
     cdef object record
     cdef bytearray headers
     cdef bytearray payloads
@@ -402,10 +401,6 @@ cdef class Kernel:
         self.network = network
         self.jitter_key = network.jitter_dice.key
         self.loss_key = network.loss_dice.key
-        for kind, spec in network.classes.items():
-            self.specs[<int>frame_codes.LINK_CODES[kind]] = Spec(
-                spec.latency, spec.jitter, spec.loss, spec.ns_per_byte
-            )
         self.record = record
         self.take_buffers()
         self.encoder = Encoder()
@@ -581,7 +576,7 @@ cdef class Kernel:
         if link.faulty and self.network.down(source, self.now):
             return
 
-        cdef Spec* spec = &self.specs[link.code]
+        cdef Spec* spec = &link.spec
         cdef int64_t start = max(link.free, self.now)
         cdef int64_t order = (source << COUNTER_BITS) + link.counter[0]
         cdef int64_t delay = spec.latency
@@ -617,7 +612,7 @@ cdef class Kernel:
 
     def backlog(self, node, receiver, int lane, awaited):
         cdef Link link = self.link(node, read_address(node.address), read_address(receiver), lane)[0]
-        return max(0, link.free - self.now) + int(awaited * self.specs[link.code].ns_per_byte)
+        return max(0, link.free - self.now) + int(awaited * link.spec.ns_per_byte)
 
     def close_links(self, senders):
         cdef int64_t first = senders.start
@@ -649,8 +644,10 @@ cdef class Kernel:
         cdef int64_t* first_counter = <int64_t*>view.buf
         PyBuffer_Release(&view)
         cdef Py_ssize_t slot = opened.slot
+        given = opened.spec
+        cdef Spec spec = Spec(given.latency, given.jitter, given.loss, given.ns_per_byte)
         cdef Link link = Link(
-            key, opened.free, first_counter + slot, opened.home, opened.code, opened.faulty
+            key, opened.free, first_counter + slot, spec, opened.home, opened.code, opened.faulty
         )
         if self.links.count >= self.link_limit:
             self.links = self.links.without(self.links.capacity, self.now, 0, ADDRESSES)

@@ -111,7 +111,11 @@ def joined(locations: Locations, topology: Topology, inputs: Inputs) -> Location
         return replace(locations, reaches=(np.arange(len(cells) + 1), cells))
     degrees = locations.degrees
     assert degrees is not None
-    assert topology.cell_positions is not None and topology.cell_range is not None
+    if topology.cell_positions is None or topology.cell_range is None:
+        raise InputError(
+            "workload.from: it gives positions, but the cells of a graph have no range. Give a "
+            "column that names each request's cell, or rename those of lat and lon."
+        )
     sites = inputs.tables.get("cells.from")
     around: Floats = degrees if sites is None else site_degrees(sites)[1]
     points = to_metres(degrees, around)
@@ -122,11 +126,12 @@ def joined(locations: Locations, topology: Topology, inputs: Inputs) -> Location
 def _cell_numbers(ids: list[str], topology: Topology) -> Ints:
     numbers = {topology.cell_id(cell): cell for cell in range(topology.cells)}
     if unknown := [each for each in ids if each not in numbers]:
+        has_origin = topology.graph is not None and topology.graph.origin is not None
+        keys = "[network]" if has_origin else "cells.from, cells.grid and cells.count"
         more = f" and {len(unknown) - 1:,} more" if unknown[1:] else ""
         raise InputError(
             f"workload.from: it names the cell {unknown[0]!r}{more}, which the scenario's cells "
-            f"lack. {nearest(unknown[0], numbers)} Add what is missing, or remove cells.from, "
-            "cells.grid and cells.count to take the cells from the log. To have the column "
-            "ignored, rename it."
+            f"lack. {nearest(unknown[0], numbers)} Add what is missing, or remove {keys} to take "
+            "the cells from the log. To have the column ignored, rename it."
         )
     return np.array([numbers[each] for each in ids], np.int64)

@@ -16,12 +16,24 @@ from edgeemu.scenario.schema.tables import (
     CatalogSettings,
     CellSettings,
     FaultSettings,
+    NetworkSettings,
     UserSettings,
     WorkloadSettings,
 )
 from edgeemu.scenario.topology.links import read_links
 
-COMMON = ("seed", "stages", "catalog", "cells", "users", "workload", "links", "adversary", "fault")
+COMMON = (
+    "seed",
+    "stages",
+    "catalog",
+    "cells",
+    "network",
+    "users",
+    "workload",
+    "links",
+    "adversary",
+    "fault",
+)
 _LARGEST_SEED: Final = 2**63 - 1
 
 
@@ -34,6 +46,7 @@ class ScenarioSettings:
     """The stages that run, in their order."""
     catalog: CatalogSettings
     cells: CellSettings
+    network: NetworkSettings
     users: UserSettings
     workload: WorkloadSettings
     links: dict[str, LinkClass]
@@ -50,6 +63,7 @@ def check_tables(tables: Mapping[str, Any], schemes: Schemes) -> ScenarioSetting
     stages = _stages(tables, schemes)
     catalog = convert(tables.get("catalog", {}), CatalogSettings, "catalog")
     cells = convert(tables.get("cells", {}), CellSettings, "cells")
+    network = convert(tables.get("network", {}), NetworkSettings, "network")
     users = convert(tables.get("users", {}), UserSettings, "users")
     workload = convert(tables.get("workload", {}), WorkloadSettings, "workload")
     links = read_links(_named_tables(tables, "links"))
@@ -58,7 +72,7 @@ def check_tables(tables: Mapping[str, Any], schemes: Schemes) -> ScenarioSetting
     limits.ADVERSARIES.check(len(adversaries), "adversary")
     faults = _faults(tables)
     return ScenarioSettings(
-        seed, stages, catalog, cells, users, workload, links, adversaries, faults
+        seed, stages, catalog, cells, network, users, workload, links, adversaries, faults
     )
 
 

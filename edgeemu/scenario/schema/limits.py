@@ -25,6 +25,8 @@ class Limit:
 
 USERS: Final = Limit("users", 50_000_000)
 CELLS: Final = Limit("cells", 100_000)
+GRAPH_NODES: Final = Limit("nodes in a graph", 20_000)
+GRAPH_EDGES: Final = Limit("edges in a graph", 200_000)
 PLACED_USERS: Final = Limit("users with positions", 3_000_000)
 FILES: Final = Limit("files", 5_000_000)
 REQUESTS: Final = Limit("requests", 2_000_000_000)

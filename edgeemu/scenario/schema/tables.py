@@ -119,6 +119,39 @@ class Tastes(Settings, frozen=True):
     """The share of its requests that goes to them."""
 
 
+class Tree(Settings, frozen=True):
+    """A tree of cells, with the origin at its root and users at its leaves."""
+
+    depth: PositiveCount
+    """How many edges lie between a leaf and the root."""
+    branches: PositiveCount = 2
+    """How many children each cell above the leaves has."""
+
+
+class NetworkSettings(ReadingKeys, frozen=True):
+    """A [graph](graphs.md) of `transit` links between cells. Without one, cells form a star."""
+
+    source: str | None = field(default=None, name="from")
+    """GraphML, GML, or a table of edges. Each node is a cell, named by its label."""
+    columns: dict[Literal["from", "to", "latency", "rate", "lat", "lon"], Positions] = {}
+    """Header names, or positions from 1, where the usual names do not apply."""
+    origin: str | Count | None = None
+    """The one node of `from` that has a backhaul. By default that of highest betweenness."""
+    tree: Tree | None = None
+    """`{ depth = 3, branches = 2 }`: 15 cells, with the origin at the root and users at leaves."""
+    within: Length | None = None
+    """Joins placed cells that lie this near each other. Each keeps its own backhaul."""
+    by_length: bool = True
+    """Whether an edge's length gives its latency where it states none. Otherwise, and where it
+    has no length, `links.transit` does."""
+
+    @property
+    def shape(self) -> str | None:
+        """The key that gives the graph, if any does."""
+        keys = {"from": self.source, "tree": self.tree, "within": self.within}
+        return next((f"network.{key}" for key, value in keys.items() if value is not None), None)
+
+
 class UserSettings(ReadingKeys, frozen=True):
     """The users. Unless placed or attached, user i attaches to cell i mod the number of cells."""
 

@@ -4,5 +4,6 @@
 from the log or from a shape that the scenario names. `reach` then gives each user its cells, as
 listed or by distance, and `caches` turns a capacity in bytes into one in files.
 
-Links exist by rule, so none is listed here. `links` reads only their classes, and the faults.
+Links exist by rule, except those between cells, which `graph` lists. `links` reads the classes of
+link, the faults, and the names of nodes and links.
 """

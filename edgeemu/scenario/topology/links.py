@@ -3,12 +3,13 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, Final
 
-from edgeemu.engine import BS, CELL, MS, PROVIDER, ROGUE, SECOND, USER, index, name, role
+from edgeemu.engine import BS, CELL, MS, PROVIDER, ROGUE, USER, index, name, role
 from edgeemu.engine.addresses import parse
 from edgeemu.engine.links import LINK_CLASSES, NEVER, Fault, LinkClass, link_class
 from edgeemu.errors import InputError, nearest
 from edgeemu.scenario.schema.settings import convert
 from edgeemu.scenario.schema.tables import FaultSettings, LinkSettings
+from edgeemu.scenario.topology.graph.listing import LONGEST_DELAY
 from edgeemu.scenario.topology.model import Topology
 
 _DEFAULTS: Final = {  # latency, and bits per second
@@ -18,8 +19,8 @@ _DEFAULTS: Final = {  # latency, and bits per second
     "access": (1 * MS, 1e9),
     "d2d": (1 * MS, 1e9),
     "secure": (1 * MS, 1e6),
+    "transit": (1 * MS, 1e9),
 }
-_LONGEST_DELAY: Final = 3600 * SECOND
 
 
 def read_links(tables: dict[str, Any]) -> dict[str, LinkClass]:
@@ -32,7 +33,7 @@ def read_links(tables: dict[str, Any]) -> dict[str, LinkClass]:
         given = convert(tables.get(kind, {}), LinkSettings, f"links.{kind}")
         if given.latency == 0:
             raise InputError(f'links.{kind}.latency: it must be above 0. Try "1 us".')
-        if max(given.latency or 0, given.jitter) > _LONGEST_DELAY:
+        if max(given.latency or 0, given.jitter) > LONGEST_DELAY:
             raise InputError(f"links.{kind}: latency and jitter are each at most 1 h. Lower them.")
         links[kind] = LinkClass(
             given.latency or latency, given.rate or rate, given.jitter, given.loss
@@ -42,29 +43,57 @@ def read_links(tables: dict[str, Any]) -> dict[str, LinkClass]:
 
 def read_node(text: str, topology: Topology, key: str) -> int:
     """The address of the node that a user names."""
-    counts = {PROVIDER: 1, BS: 1, CELL: topology.cells, USER: topology.users, ROGUE: NEVER}
-    address = parse(text.strip())
-    if address is None or index(address) >= counts.get(role(address), 0):
+    address = find_node(text, topology)
+    if address is None:
+        counts = _counts(topology)
         spans = [f"{name(r)} to {name(r + counts[r] - 1)}" for r in (CELL, USER) if counts[r]]
+        hint = f" {nearest(text, labels)}" if (labels := _labels(topology)) else ""
         raise InputError.about(
-            key, f"no node is named {text!r}. There are provider, bs, {', '.join(spans)}."
+            key, f"no node is named {text!r}. There are provider, bs, {', '.join(spans)}.{hint}"
         )
     return address
 
 
+def find_node(text: str, topology: Topology) -> int | None:
+    """By a name such as `cell-3`, or else by its label in the graph."""
+    text = text.strip()
+    address = parse(text)
+    if address is not None and index(address) < _counts(topology).get(role(address), 0):
+        return address
+    labels = _labels(topology)
+    return CELL + labels.index(text) if text in labels else None
+
+
+def _counts(topology: Topology) -> dict[int, int]:
+    return {PROVIDER: 1, BS: 1, CELL: topology.cells, USER: topology.users, ROGUE: NEVER}
+
+
+def _labels(topology: Topology) -> list[str]:
+    return topology.cell_ids or [] if topology.graph else []
+
+
 def read_link(text: str, topology: Topology, key: str) -> list[tuple[int, int]]:
     """The directions of `a:b` (both) or `a>b` (one), as senders and receivers."""
-    names = text.replace(">", ":").split(":")
-    if len(names) != 2:
+    # A label may hold a colon too.
+    marks = [at for at, each in enumerate(text) if each in ":>"]
+    if len(marks) > 1:
+        marks = [at for at in marks if _names_two_nodes(text, at, topology)]
+    if len(marks) != 1:
         raise InputError.about(
             key, f'{text!r} names no link. Write its two ends, as in "bs:cell-0".'
         )
+    [at] = marks
+    names = text[:at].strip(), text[at + 1 :].strip()
     one, other = (read_node(each, topology, key) for each in names)
-    if link_class(one, other) is None or one == other:
-        raise InputError.about(
-            key, f"no link joins {name(one)} and {name(other)}. Name two neighbours."
-        )
-    return [(one, other)] if ">" in text else [(one, other), (other, one)]
+    kind = link_class(one, other)
+    if kind is None or one == other or not topology.transit.joins(kind, one, other):
+        fix = "Only the origin has a backhaul." if kind == "backhaul" else "Name two neighbours."
+        raise InputError.about(key, f"no link joins {names[0]} and {names[1]}. {fix}")
+    return [(one, other)] if text[at] == ">" else [(one, other), (other, one)]
+
+
+def _names_two_nodes(text: str, at: int, topology: Topology) -> bool:
+    return all(find_node(end, topology) is not None for end in (text[:at], text[at + 1 :]))
 
 
 def read_faults(

@@ -4,9 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from edgeemu.engine.links import Transit
 from edgeemu.errors import RunError
 from edgeemu.maths import Floats, Ints
 from edgeemu.scenario.movement.model import Movement
+from edgeemu.scenario.topology.graph.model import Graph
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,33 @@ class Topology:
     """Bytes that each cell holds, if given so. `cache` is then how many mean files that is."""
     movement: Movement | None = None
     """Set if users move. They then have no one position, `reach`, `coverage` or `home`."""
+    graph: Graph | None = None
+    """The edges between cells, or None in a star."""
+
+    def neighbours(self, cell: int) -> list[int]:
+        """The cells that share a `transit` link with a cell, nearest first."""
+        return [] if self.graph is None else list(self.graph.neighbours[cell])
+
+    def next_hop(self, cell: int) -> int | None:
+        """A cell's neighbour on its path of least latency to the origin, or None if it has a
+        backhaul of its own."""
+        hop = -1 if self.graph is None else int(self.graph.next_hops[cell])
+        return None if hop < 0 else hop
+
+    def path(self, cell: int) -> list[int]:
+        """A cell, and then each next hop, as far as the cell that has a backhaul."""
+        cells = [cell]
+        while (hop := self.next_hop(cells[-1])) is not None:
+            cells.append(hop)
+        return cells
+
+    def betweenness(self) -> Floats:
+        """For each cell, the share of the paths of fewest hops between two others that cross it."""
+        return np.zeros(self.cells) if self.graph is None else self.graph.betweenness
+
+    @property
+    def transit(self) -> Transit:
+        return Transit() if self.graph is None else self.graph.transit
 
     def reach(self, user: int) -> list[int]:
         """The cells that a user reaches, nearest first."""

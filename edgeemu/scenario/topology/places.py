@@ -66,6 +66,16 @@ def to_metres(degrees: Floats, around: Floats) -> Floats:
     return metres
 
 
+def great_circles(starts: Floats, ends: Floats) -> Floats:
+    """The metres between (lat, lon) rows, by the haversine formula."""
+    lat, lon = np.radians(starts).T
+    other_lat, other_lon = np.radians(ends).T
+    across = np.cos(lat) * np.cos(other_lat) * np.sin((other_lon - lon) / 2) ** 2
+    half_chords = np.sqrt(np.sin((other_lat - lat) / 2) ** 2 + across)
+    metres: Floats = 2 * EARTH_RADIUS * np.arcsin(np.minimum(half_chords, 1))
+    return metres
+
+
 def grid_sites(grid: Grid) -> Floats:
     """The sites of a square grid, at half-cell offsets, within its radius."""
     # About πr² sites, with π rounded down so that no grid within the limit is refused.

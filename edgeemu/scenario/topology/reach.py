@@ -27,6 +27,12 @@ def as_listed(lists: list[list[int]], cells: int) -> Reaches:
     return starts, np.array([cell for reached in lists for cell in reached], np.int64)
 
 
+def dealt_over(cells: Ints, users: int) -> Reaches:
+    """Users take these cells in turn."""
+    limits.PLACED_USERS.check(users, "users.count")
+    return np.arange(users + 1), cells[np.arange(users) % len(cells)]
+
+
 def within_range(sites: Floats, ranges: Floats, user_positions: Floats) -> Reaches:
     """The cells in whose range each user stands, nearest first."""
     site_tree = scipy.spatial.KDTree(sites)

@@ -1,20 +1,23 @@
 """Builds the topology from a scenario's settings: how many, where, and with what caches."""
 
 import math
+from collections.abc import Mapping
 from typing import Any, Final
 
 import numpy as np
 from numpy.typing import NDArray
 
+from edgeemu.engine.links import LinkClass
 from edgeemu.errors import InputError
 from edgeemu.maths import Floats, Ints
 from edgeemu.scenario.catalog.model import Catalog
 from edgeemu.scenario.inputs import Inputs
 from edgeemu.scenario.movement.speed import read_speeds, read_walk
 from edgeemu.scenario.schema import limits
-from edgeemu.scenario.schema.tables import CellSettings, UserSettings
+from edgeemu.scenario.schema.tables import CellSettings, NetworkSettings, UserSettings
 from edgeemu.scenario.topology import reach
 from edgeemu.scenario.topology.caches import bytes_given, mean_files
+from edgeemu.scenario.topology.graph.read import join_within, make_tree, read_graph
 from edgeemu.scenario.topology.model import Topology
 from edgeemu.scenario.topology.places import Places, read_places, scatter
 
@@ -28,6 +31,8 @@ _SAMPLED_USERS: Final = 1_000
 
 def read_topology(
     cells: CellSettings,
+    network: NetworkSettings,
+    transit: LinkClass,
     users: UserSettings,
     catalog: Catalog,
     seed: int,
@@ -43,9 +48,17 @@ def read_topology(
     _at_most_one("users", {"disc": users.disc, "square": users.square, "from": users.source})
     cell_places, user_places = read_places(cells, users, inputs)
     cell_places = logged_cells or cell_places
+    graph = None
+    if network.source is not None:
+        graph, labels = read_graph(network, transit, inputs)
+        cell_places = Places(labels)
+    elif network.tree is not None:
+        graph = make_tree(network.tree, transit)
+    elif network.within is not None:
+        graph = join_within(network, cell_places.positions, transit, inputs)
     sites = cell_places.positions
 
-    cell_count = _count_cells(cells, cell_places)
+    cell_count = _count_cells(cells, cell_places) if graph is None else len(graph.next_hops)
     user_count = _count_users(users, user_places.positions, trace_users)
     _check_per_user_lists(users, user_count)
     share = _shares(users)
@@ -69,6 +82,8 @@ def read_topology(
     elif sites is not None and user_places.positions is not None:
         reaches = reach.within_range(sites, ranges, user_places.positions)
         _report_uncovered(reaches, user_count, inputs)
+    elif graph is not None and graph.leaves is not None:
+        reaches = reach.dealt_over(graph.leaves, user_count)
 
     return Topology(
         cells=cell_count,
@@ -84,7 +99,33 @@ def read_topology(
         user_ids=user_places.ids,
         cache_bytes=cache_bytes,
         movement=movement,
+        graph=graph,
     )
+
+
+def check_network(
+    network: NetworkSettings, cells: CellSettings, stages: Mapping[str, type]
+) -> None:
+    """Refuses keys of `[network]` that clash, and stages that take no graph."""
+    shapes = {"from": network.source, "tree": network.tree, "within": network.within}
+    _at_most_one("network", shapes)
+    if network.origin is not None and network.source is None:
+        raise InputError.about(
+            "network.origin", "only a graph from a file takes one. Remove it, or set network.from."
+        )
+    if network.shape is None:
+        return
+    own = {"count": cells.count, "grid": cells.grid, "from": cells.source}
+    for key, value in own.items():
+        if value is not None and network.within is None:
+            raise InputError(f"{network.shape} gives the cells, so remove cells.{key}.")
+    for name, stage in stages.items():
+        if getattr(stage, "takes_graph", False) is not True:
+            why = getattr(stage, "why_no_graph", "it does not say otherwise")
+            raise InputError(
+                f"{network.shape}: {name} takes no graph, since {why}. "
+                "Remove [network], or that stage."
+            )
 
 
 def per_cell(value: Any, cells: int, key: str) -> NDArray[Any]:
@@ -96,7 +137,7 @@ def per_cell(value: Any, cells: int, key: str) -> NDArray[Any]:
     return np.full(cells, value) if np.isscalar(value) else np.array(value)
 
 
-def _at_most_one(table: str, values: dict[str, object]) -> None:
+def _at_most_one(table: str, values: Mapping[str, object]) -> None:
     given = [f"{table}.{key}" for key, value in values.items() if value is not None]
     if len(given) > 1:
         raise InputError(f"{' and '.join(given)} exclude each other. Keep one.")

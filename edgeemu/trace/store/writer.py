@@ -148,7 +148,7 @@ def _save_tables(folder: Path, inputs: Inputs) -> dict[str, Any]:
         if key == "workload.from" and (located := named_columns(table.column_names)):
             # Beside cells.count, locations count only if they are named.
             changes["workload.columns"] = {column.name: column.name for column in located}
-        if key in ("catalog.from", "cells.from", "users.from", "workload.from"):
+        if key in ("catalog.from", "cells.from", "network.from", "users.from", "workload.from"):
             # It is Parquet, and holds only the rows that were kept.
             changes |= {
                 f"{owner}.{each}": None for each in ("format", "separator", "guessed", "keep")
