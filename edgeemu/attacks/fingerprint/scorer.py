@@ -132,6 +132,8 @@ class FingerprintScorer(GuessScorer):
                 f" No file explains the length of {self._unexplained:,} frames, so a better "
                 "attack may learn more."
             )
+        if why := self.stage.requests.dependence:
+            learned += f" It judged each reply alone, and has no prediction, since {why}."
         least_error = metrics["error"].low or 0
         if policy := self._lasting_policy():
             metrics = {name: Metric(metric.measured) for name, metric in metrics.items()}
@@ -168,7 +170,7 @@ class FingerprintScorer(GuessScorer):
         files, lengths = np.array(pairs).T
         bits = information(files, lengths, np.array([seen[pair] for pair in pairs], float))
         whole_class = self._links[0] in self.access.taps
-        if not (expected.exact and whole_class):
+        if not (expected.exact and whole_class) or self.stage.requests.dependence:
             error = self.error.metric()
             blind = self._blind.metric()
             return {"error": error, "prior_error": blind, "bits": Metric(bits)}

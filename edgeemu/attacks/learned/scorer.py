@@ -16,6 +16,7 @@ from edgeemu.maths import Ints
 from edgeemu.scenario.model import Adversary
 from edgeemu.scheme.claim import Claim, Doubt
 from edgeemu.scheme.metrics import Mean, Metric
+from edgeemu.scheme.serving.stage import ServingStage
 from edgeemu.trace.batch import Batch
 
 MOST_NAMED: Final = 4
@@ -89,7 +90,7 @@ class LearnedScorer(GuessScorer):
             doubts += self._coverage.doubts(equal_views=equal_views)
             if claim.broken_by(prior):
                 sentences.append("Even a guess without the view is better than the claim allows.")
-        sentences.append(self._coverage.remark())
+        sentences += [self._coverage.remark(), self._judged_alone()]
         details = {"features": lesson.features, "depends_on": lesson.depends_on}
         return Finding(
             metrics,
@@ -101,6 +102,14 @@ class LearnedScorer(GuessScorer):
             doubts=doubts if self._coverage.heard else [],
             beyond=self._beyond(),
             evidence=None if claim is None else self._coverage.heard,
+        )
+
+    def _judged_alone(self) -> str:
+        why = self.stage.requests.dependence if isinstance(self.stage, ServingStage) else None
+        if why is None:
+            return ""
+        return (
+            f"It judged each request alone, though {why}: an attack that links them may do better."
         )
 
     def _granted(self) -> str:

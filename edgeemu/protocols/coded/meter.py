@@ -37,7 +37,7 @@ def unlike_the_theory(stage: ServingStage[CodedSettings]) -> str | None:
         return "frames can be lost"
     if trace is not None and (trace.users is not None or trace.locations is not None):
         return "the users of a log may have different tastes in different places"
-    return None
+    return stage.requests.dependence
 
 
 class CodedMeter(ServingMeter):

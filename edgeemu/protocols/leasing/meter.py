@@ -111,6 +111,11 @@ class LeasingMeter(SizedMeter):
                 "revenue has no prediction, since the plan assumes that no frame is lost and no "
                 "node fails. details.planned_revenue has what it would earn then."
             )
+        if why := self.stage.requests.dependence:
+            notes.append(
+                f"revenue has no prediction, and guaranteed_revenue does not bind, since {why}. "
+                "The plan takes them as independent draws from one popularity."
+            )
         if details["ball_holds_truth"] is False:
             notes.append(
                 "The true popularity lies outside the ball, so guaranteed_revenue does not bind."
@@ -134,7 +139,8 @@ class LeasingMeter(SizedMeter):
         plan = self._plan
         guaranteed = None if plan is None else plan.earnings - rent
         radius = None if plan is None else plan.radius
-        expected = None if self._disturbed() else self._planned_revenue(rent)
+        unpredictable = self._disturbed() or self.stage.requests.dependence
+        expected = None if unpredictable else self._planned_revenue(rent)
         return {
             "guaranteed_revenue": Metric(predicted=guaranteed),
             "revenue": self._profit.metric(expected, shift=-rent),

@@ -132,7 +132,9 @@ class ProbabilisticMeter(SizedMeter):
             found[cause] = (
                 ("refill", "privacy") if alike else ("cost", "refill", "hit_ratio", "privacy")
             )
-        if departures.tastes:
+        if departures.dependence:
+            found[departures.dependence] = ("cost", "hit_ratio", "privacy")
+        elif departures.tastes:
             cause = "the log's cells do not share the catalog's popularity"
             found[cause] = ("cost", "hit_ratio", "privacy")
         if departures.backhaul_loss:

@@ -80,7 +80,7 @@ class MapScorer(GuessScorer):
         departures = self._departures
         if departures.tastes or departures.faults or departures.backhaul_loss or departures.walking:
             return None
-        if self._timed_out:
+        if self._timed_out or departures.dependence:
             return None
         sees_cell = self.access.sees == "headers"
         return best_error(
@@ -97,6 +97,9 @@ class MapScorer(GuessScorer):
             finding = replace(finding, beyond=[REPEATED])
         if sees == "payloads":
             return finding
+        if why := self._departures.dependence:
+            remark = f"There is no prediction, since {why}."
+            finding = replace(finding, learned=f"{finding.learned} {remark}")
         granted = []
         if self._departures.estimate:
             granted.append("It was granted the true popularity, as the paper's adversary is.")
@@ -121,7 +124,13 @@ class MapScorer(GuessScorer):
     def _doubts(self) -> list[Doubt]:
         """Where the attack's priors are wrong, it may fail against an unprotected cache too."""
         doubts = []
-        if self._departures.tastes:
+        if self._departures.tastes and self._departures.dependence:
+            why = (
+                "the attack guesses from one popularity, which the cells' requests do not follow. "
+                "Use more users for each cell, or a lower share of tastes or drift."
+            )
+            doubts.append(Doubt("power", why))
+        elif self._departures.tastes:
             why = (
                 "the attack guesses from one popularity, which the log's cells do not share. "
                 "Draw the requests from the catalog, in place of workload.from."

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from edgeemu.extend import CachingMeter, SizedStage
+from edgeemu.extend import CachingMeter, Outcome, SizedStage
 from edgeemu.protocols.replacement.theory.characteristic_time import MissModel
 
 
@@ -14,6 +14,12 @@ class ReplacementMeter(CachingMeter):
         """Without a `model` it predicts nothing."""
         super().__init__(stage)
         self._model = model
+
+    def finish(self, published: Mapping[str, Any]) -> Outcome:
+        outcome = super().finish(published)
+        if why := self.stage.requests.dependence:
+            outcome.notes.append(f"Hit ratios have no prediction, since {why}.")
+        return outcome
 
     def predicted(self, published: Mapping[str, Any]) -> tuple[float | None, float | None]:
         if self._model is None:

@@ -22,11 +22,12 @@ class Replacement(CachingStage[ReplacementSettings]):
 
     @property
     def predictable(self) -> bool:
-        """Whether theory predicts its hits. A log's requests are not independent."""
+        """Whether theory predicts its hits. That takes independent requests, unlike a log's."""
         settings = self.settings
         known = settings.policy in OCCUPANCY and settings.policy not in self.scenario.policies
         admits_every_miss = settings.ttl is None and settings.copy in (None, "everywhere")
-        return known and admits_every_miss and self.requests.trace is None
+        independent = self.requests.trace is None and self.requests.dependence is None
+        return known and admits_every_miss and independent
 
     def _miss_model(self, shares: Floats) -> MissModel:
         """Where theory knows no better, this is the model of LRU."""

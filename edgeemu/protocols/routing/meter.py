@@ -82,6 +82,8 @@ class RoutingMeter(ServingMeter):
         reasons = []
         if self.stage.requests.trace is not None:
             reasons.append("the log's users need not ask for what the plan expects of them")
+        if why := self.stage.requests.dependence:
+            reasons.append(why)
         if self._loses_requests():
             reasons.append("loss or faults change who answers a request, and how often")
         elif self._timed_out():

@@ -156,7 +156,11 @@ class SizedMeter(ServingMeter):
             return served
         padded = self.stage.lengths.padded
         frequencies = self.stage.requests.frequencies()
-        predicted = overhead(catalog.lengths, padded, frequencies)
+        predicted: float | None = overhead(catalog.lengths, padded, frequencies)
+        notes = []
+        if why := self.stage.requests.dependence:
+            predicted = None
+            notes.append(f"padding_overhead has no prediction, since {why}.")
         metrics = served.metrics | {"padding_overhead": self._overhead.metric(predicted)}
         picture = padding_picture(Replies.of_files(catalog.lengths, frequencies), self.stage._rule)
-        return Outcome(metrics, pictures=[picture])
+        return Outcome(metrics, pictures=[picture], notes=notes)

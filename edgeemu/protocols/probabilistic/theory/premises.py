@@ -28,7 +28,7 @@ class Departures:
     sizes: bool
     """Files differ in length on the wire."""
     tastes: bool
-    """A log's requests do not follow the catalog's popularity in every cell."""
+    """The requests do not follow the catalog's popularity in every cell."""
     faults: bool
     backhaul_loss: bool
     access_loss: bool
@@ -37,6 +37,8 @@ class Departures:
     """The cells' shares in the policy are those of the long run, and not of this one."""
     off_plan: bool = False
     """Walking users are far from those shares."""
+    dependence: str | None = None
+    """Why drawn requests are not independent, as a clause."""
 
     @classmethod
     def of(cls, stage: SizedStage[Any]) -> "Departures":
@@ -53,6 +55,7 @@ class Departures:
             access_loss=scenario.links["access"].loss > 0,
             walking=walking,
             off_plan=walking and _is_off_plan(stage),
+            dependence=stage.requests.dependence,
         )
 
     def sentences(self) -> list[str]:
@@ -62,7 +65,9 @@ class Departures:
             said.append("The policy is planned on an estimate, and the authors' on the truth.")
         if self.sizes:
             said.append("The files differ in size, and the authors assume that they do not.")
-        if self.tastes:
+        if self.dependence:
+            said.append(f"Here {self.dependence}, and the authors draw each afresh.")
+        elif self.tastes:
             said.append("The log's cells do not share the one popularity that the policy needs.")
         if self.walking:
             said.append("Users walk, and the authors give each cell a fixed share of the requests.")
@@ -114,7 +119,8 @@ def _is_off_plan(stage: SizedStage[Any]) -> bool:
 
 def _has_other_tastes(stage: SizedStage[Any]) -> bool:
     requests = stage.requests
-    if requests.trace is None:
+    memory = requests.memory
+    if requests.trace is None and not (memory and (memory.tastes or memory.drift)):
         return False
     counts = np.zeros((stage.topology.cells, TOP_FILES + 1), np.int64)
     itinerary = stage.itinerary()

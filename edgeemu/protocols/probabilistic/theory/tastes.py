@@ -1,4 +1,4 @@
-"""Whether a log meets the paper's premise that all cells see one popularity."""
+"""Whether requests meet the paper's premise that all cells see one popularity."""
 
 import numpy as np
 import scipy

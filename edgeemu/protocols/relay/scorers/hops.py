@@ -182,6 +182,8 @@ class KeyReuseScorer(KnownPrefixScorer):
             return "updates change the keys"
         if "d2d" not in self.access.taps or self.stage.scenario.lossy:
             return "it may miss the last hops of the files that it knows"
+        if why := self.stage.requests.dependence:
+            return why
         fetches_of_a_file = self.stage.requests.frequencies().max() * self.settings.known_files
         if fetches_of_a_file * self.files > 2**self._dimensions * _RARE_REPEATS:
             return "a user who fetches a file again often takes the same key"
