@@ -7,7 +7,6 @@ from scipy.sparse import csr_array
 
 from edgeemu.attacks.sequence.model.ranking import heaviest
 from edgeemu.maths import Floats, Ints
-from edgeemu.scheme.sizes.padding import Replies
 from edgeemu.scheme.sizes.padding.measures import summed_pairs
 
 _NEAR: Final = 0.02
@@ -17,22 +16,21 @@ _LEAST_UNUSUAL: Final = 0.5
 
 
 class Emissions:
-    """A file has the lengths that a crawl gave, those that it was seen with, and now and then one
+    """A file has its usual length, those that it was seen with, and now and then one
     that was unusual for another file, such as a 304's.
 
     Lengths are numbered as *symbols*. The last symbol stands for any length that is not known.
     """
 
     def __init__(
-        self, crawled: Replies, files: Ints, lengths: Ints, popularity: Floats, beam: int
+        self, usual: Ints, files: Ints, lengths: Ints, popularity: Floats, beam: int
     ) -> None:
-        """`files` and `lengths` are the replies to learn from."""
+        """`usual` is by file. `files` and `lengths` are the replies to learn from."""
         count = self._count = len(popularity)
         self._popularity = popularity
-        self._lengths = np.union1d(crawled.lengths, lengths)
+        self._lengths = np.union1d(usual, lengths)
         symbols = np.searchsorted(self._lengths, lengths)
-        crawled_symbols = np.searchsorted(self._lengths, crawled.lengths)
-        is_unusual = ~np.isin(symbols * count + files, crawled_symbols * count + crawled.files)
+        is_unusual = lengths != usual[files]
         self._unusual_lengths = np.unique(lengths[is_unusual])
         unusual = np.bincount(symbols[is_unusual], minlength=len(self._lengths))
         self._unusual = np.append(unusual, 1) / (unusual.sum() + 1)
@@ -43,12 +41,10 @@ class Emissions:
         variety = np.maximum(np.bincount(seen_files, minlength=count), 1)
         totals = np.bincount(files, minlength=count) + variety
         self._straying = unusual_share * variety / totals
-        as_crawled = crawled.weights / np.bincount(crawled.files, crawled.weights)[crawled.files]
-        as_crawled *= ((1 - unusual_share) * variety / totals)[crawled.files]
         symbols, files, self._chances = summed_pairs(
-            np.concatenate([seen_symbols, crawled_symbols]),
-            np.concatenate([seen_files, crawled.files]),
-            np.concatenate([times / totals[seen_files], as_crawled]),
+            np.concatenate([seen_symbols, np.searchsorted(self._lengths, usual)]),
+            np.concatenate([seen_files, np.arange(count)]),
+            np.concatenate([times / totals[seen_files], (1 - unusual_share) * variety / totals]),
         )
         self._keys = symbols * count + files
 

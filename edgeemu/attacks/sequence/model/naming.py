@@ -11,50 +11,34 @@ from edgeemu.attacks.sequence.model.inference import BEAM, HiddenMarkovModel
 from edgeemu.attacks.sequence.model.items import match_items
 from edgeemu.attacks.sequence.model.visits import Tapped, closes, extents, positions
 from edgeemu.engine import Dice
-from edgeemu.maths import Bools, Floats, Ints
-from edgeemu.scheme.sizes.padding import Replies
+from edgeemu.maths import Bools, Ints
 
 
 @dataclass(frozen=True)
 class Crawl:
     """What anyone can find out about a site. It says nothing of popularity."""
 
-    count: int
-    """How many files there are."""
-    files: Ints
     lengths: Ints
-    """With `files`, each length that a file is expected to have on the wire."""
-    chances: Floats
-    """Above 0: the chance of that length, given the file."""
+    """Each file's usual length on the wire, after padding."""
     items: Ints | None = None
     """A row for each item, with its files in order."""
-
-    @classmethod
-    def of_files(cls, padded: Ints, items: Ints | None = None) -> "Crawl":
-        """For files that have one usual length each."""
-        return cls(len(padded), np.arange(len(padded)), padded, np.ones(len(padded)), items)
-
-    def item_lengths(self) -> Ints | None:
-        """The lengths of each item's parts, if every file has just one."""
-        if self.items is None or not np.array_equal(np.sort(self.files), np.arange(self.count)):
-            return None
-        return self.lengths[np.argsort(self.files)][self.items]
 
 
 class Attacker:
     def __init__(self, crawl: Crawl, known: Tapped, files: Ints) -> None:
         """Learns from `known` replies, behind which are these `files`."""
+        count = len(crawl.lengths)
         # Files are numbered by true popularity, and ties go by number. So it draws its own numbers.
-        self._true_numbers = np.argsort(Dice(0).uniforms(0, np.arange(crawl.count)), kind="stable")
+        self._true_numbers = np.argsort(Dice(0).uniforms(0, np.arange(count)), kind="stable")
         own = np.argsort(self._true_numbers)
         items = None if crawl.items is None else own[crawl.items]
         if items is not None:
             items = items[np.argsort(items[:, 0])]
-        self._crawl = replace(crawl, files=own[crawl.files], items=items)
+        self._crawl = Crawl(crawl.lengths[self._true_numbers], items)
         order, self._opens = known.visits()
         self._files = own[files[order]]
         self._lengths = known.lengths[order]
-        self._popularity = smoothed_popularity(self._files, crawl.count)
+        self._popularity = smoothed_popularity(self._files, count)
 
     def name(self, tapped: Tapped) -> Ints:
         """The likeliest file behind each reply."""
@@ -68,7 +52,7 @@ class Attacker:
         order, opens = tapped.visits()
         _, sizes = extents(opens)
         distinct, kinds = np.unique(sizes, return_inverse=True)
-        crawl = Crawl.of_files(np.zeros(self._crawl.count, np.int64), self._crawl.items)
+        crawl = replace(self._crawl, lengths=np.zeros_like(self._crawl.lengths))
         places = positions(distinct)
         guesses = self._name(
             crawl, np.zeros_like(self._lengths), np.zeros_like(places), places == 0
@@ -79,25 +63,23 @@ class Attacker:
         return named
 
     def _name(self, crawl: Crawl, known_lengths: Ints, lengths: Ints, opens: Bools) -> Ints:
-        named = np.full(len(lengths), -1)
-        item_lengths = crawl.item_lengths()
-        if crawl.items is not None and item_lengths is not None:
+        named: Ints = np.full(len(lengths), -1)
+        if crawl.items is not None:
             popularity = self._popularity[crawl.items].sum(axis=1)
-            runs, items = match_items(item_lengths, popularity, lengths, opens)
+            runs, items = match_items(crawl.lengths[crawl.items], popularity, lengths, opens)
             named[runs] = crawl.items[items]
         rest = np.flatnonzero(named < 0)
         if len(rest):
-            crawled = Replies(crawl.files, crawl.lengths, crawl.chances)
-            emissions = Emissions(crawled, self._files, known_lengths, self._popularity, BEAM)
+            emissions = Emissions(crawl.lengths, self._files, known_lengths, self._popularity, BEAM)
             model = HiddenMarkovModel(self._popularity, emissions, *self._chains)
             after_gap = np.diff(rest, prepend=-2) > 1
             named[rest] = model.likeliest_files(lengths[rest], opens[rest] | after_gap)
-        return self._true_numbers[named]
+        return np.take(self._true_numbers, named)
 
     @cached_property
     def _chains(self) -> tuple[Chain, Chain]:
         """Forward and backward. Each item counts as one more visit."""
-        files, opens, count = self._files, self._opens, self._crawl.count
+        files, opens, count = self._files, self._opens, len(self._popularity)
         if (items := self._crawl.items) is not None:
             files = np.concatenate([files, items.ravel()])
             opens = np.concatenate([opens, np.arange(items.size) % items.shape[1] == 0])
