@@ -40,7 +40,7 @@ TASKS = {
     "Declare keys and read input files": "scenario.schema scenario.inputs tables logs",
     "Read the scenario": "scenario engine.links",
     "Write messages and nodes": "engine",
-    "Serve files": "scheme.serving scheme.eviction",
+    "Serve files": "scheme.serving scheme.caching scheme.eviction",
     "Carry real lengths": "scheme.sizes",
     "Write a stage": "scheme",
     "Measure and plot": "scheme.metrics scheme.plots scheme.figures trace",

@@ -28,7 +28,7 @@ def load(source: Source, schemes: Schemes) -> tuple[Scenario, Inputs]:
     stages = list(given.stages)
     classes = {name: schemes.stage(name) for name in stages}
     check_network(given.network, given.cells, classes)
-    why_unlocated = check_movement(given.cells, given.users, given.workload, classes)
+    why_unlocated = check_movement(given.cells, given.network, given.users, given.workload, classes)
     memory = read_memory(given.workload, given.users)
     inputs = Inputs(source.base)
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import psutil
 
 from edgeemu.scenario.bundled import topologies
-from scripts.benchmarks import request_log
+from scripts.benchmarks import graphs, request_log
 from scripts.benchmarks.logs import logs
 from scripts.benchmarks.measuring import Elsewhere, alternate, edgeemu, peer
 
@@ -213,6 +213,19 @@ def crowd(repeats):
     )
 
 
+def graph(repeats):
+    with tempfile.TemporaryDirectory() as folder:
+        scenario = graphs.scenario(Path(folder), nodes=1000, requests=100_000)
+        (run,) = alternate(repeats, edgeemu(scenario, "--inline"))
+    row(
+        "100,000 requests on a graph of 1,000 nodes, inline",
+        f"{run.cpu:.0f} s of CPU, {run.megabytes:,.0f} MB",
+        f"{run.messages:,.0f} messages",
+        "at most 60 s, 1 GB",
+        run.cpu <= 60 and run.megabytes <= 1000,
+    )
+
+
 def start(repeats):
     for command in ("--help", "list"):
         (run,) = alternate(3 * repeats, ["edgeemu", command])
@@ -280,7 +293,20 @@ def replay(repeats, python):
 AGAINST_A_RELEASE = {each.__name__: each for each in (fields, fallback, replay)}
 ROWS = {
     each.__name__: each
-    for each in (simpy, calls, ldpy, auto, parallel, tenfold, crowd, start, refusals, windows, logs)
+    for each in (
+        simpy,
+        calls,
+        ldpy,
+        auto,
+        parallel,
+        tenfold,
+        crowd,
+        graph,
+        start,
+        refusals,
+        windows,
+        logs,
+    )
 }
 
 if __name__ == "__main__":

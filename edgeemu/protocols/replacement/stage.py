@@ -22,12 +22,13 @@ class Replacement(CachingStage[ReplacementSettings]):
 
     @property
     def predictable(self) -> bool:
-        """Whether theory predicts its hits. That takes independent requests, unlike a log's."""
+        """Whether theory predicts its hits. That takes independent requests, unlike those of a log
+        or those that other cells pass on."""
         settings = self.settings
         known = settings.policy in OCCUPANCY and settings.policy not in self.scenario.policies
         admits_every_miss = settings.ttl is None and settings.copy in (None, "everywhere")
         independent = self.requests.trace is None and self.requests.dependence is None
-        return known and admits_every_miss and independent
+        return known and admits_every_miss and independent and self.topology.graph is None
 
     def _miss_model(self, shares: Floats) -> MissModel:
         """Where theory knows no better, this is the model of LRU."""
@@ -68,7 +69,7 @@ class Replacement(CachingStage[ReplacementSettings]):
         if link == "core" and self.parent:
             misses = self._parent_misses(self.parent.capacity, self.parent.footprints, published)
             return replace(replies, weights=misses, exact=False)
-        if link != "backhaul" or not self.cell_shares.any():
+        if link not in ("backhaul", "transit") or not self.cell_shares.any():
             return replies
         misses = self._miss_model(self.cell_shares).misses(published.get("caches"))
         return replace(replies, weights=misses, exact=self.predictable)

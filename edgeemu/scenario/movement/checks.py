@@ -12,6 +12,7 @@ from edgeemu.scenario.movement.speed import KEY, read_speeds
 from edgeemu.scenario.schema import limits
 from edgeemu.scenario.schema.tables import (
     CellSettings,
+    NetworkSettings,
     ServingSettings,
     UserSettings,
     WorkloadSettings,
@@ -22,7 +23,11 @@ _SHORT_WALK: Final = 0.1
 
 
 def check_movement(
-    cells: CellSettings, users: UserSettings, workload: WorkloadSettings, stages: Mapping[str, type]
+    cells: CellSettings,
+    network: NetworkSettings,
+    users: UserSettings,
+    workload: WorkloadSettings,
+    stages: Mapping[str, type],
 ) -> str | None:
     """Refuses movement that cannot be. Returns why a log's unnamed locations would not count."""
     refusal = _refusal(stages)
@@ -34,7 +39,8 @@ def check_movement(
             raise InputError(f"{key}: {refusal}. Remove the locations, or that stage.")
         if other := KEY if read_speeds(users) else placing_key(users):
             raise InputError(f"{key} and {other} both say where users are. Keep one.")
-    own = network_key(cells, users)
+    has_sites = network.source is not None or network.tree is not None
+    own = placing_key(users) if has_sites else network_key(cells, users)
     return refusal or (own and f"the scenario sets {own}")
 
 

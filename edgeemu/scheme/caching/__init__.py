@@ -5,6 +5,6 @@ file or forwards it to its next hop, and answers back the way that the request c
 the same node at the base station, with the provider's `origin` as its next hop.
 
 What varies is a part of that node. Its `placement` says which caches on the way keep a copy, and
-its `hiding` says when a reply may leave. The `stage` builds each cache from the `settings`, and the
-`meter` counts the `Lookup` that a cache logs for each request.
+its `hiding` says when a reply may leave. The `stage` builds each cache from the `settings` and the
+`routes`, and the `meter` counts the `Lookup` that a cache logs for each request.
 """

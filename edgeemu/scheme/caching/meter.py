@@ -5,20 +5,30 @@ from typing import Any
 
 import numpy as np
 
-from edgeemu.engine import BS, SECOND
+from edgeemu.engine import BS, SECOND, USER
 from edgeemu.maths import Ints
 from edgeemu.scheme.caching.messages import Withheld
 from edgeemu.scheme.metrics import Mean, Metric, Outcome
 from edgeemu.scheme.plots import Picture, Series
 from edgeemu.scheme.serving.stage import STRETCHES
-from edgeemu.scheme.serving.users import Lookup, Requested
+from edgeemu.scheme.serving.users import Lookup, Requested, make_ticket
 from edgeemu.scheme.sizes.stage import SizedMeter, SizedStage
 from edgeemu.trace.batch import Batch
 
 FORGETFUL = ("lru", "fifo")
 """Policies that soon forget their past, so that stretches of one run vary as much as runs do.
 Under the others a file that comes early may stay for good, and the whole run is one unit."""
-SET_BY_HITS = ("hit_ratio", "byte_hit_ratio", "parent_hit_ratio", "latency", "added_latency")
+SET_BY_HITS = (
+    "hit_ratio",
+    "byte_hit_ratio",
+    "parent_hit_ratio",
+    "network_hit_ratio",
+    "hops",
+    "latency",
+    "added_latency",
+)
+_USERS_TICKETS = make_ticket(USER, 0)
+"""A lower ticket is a cache's own."""
 
 
 class _Ratio:
@@ -43,13 +53,18 @@ class CachingMeter(SizedMeter):
         self._hits = _Ratio(most=1)  # over lookups
         self._hit_bytes = _Ratio(most=1)  # over the bytes looked up
         self._parent_hits = _Ratio(most=1)  # over requests
+        self._network_hits = _Ratio(most=1)  # over requests
+        self._hops = _Ratio()  # over requests
+        self._served = np.zeros(stage.requests.count, bool)  # untouched pages are free
+        self._on_graph = stage.topology.graph is not None
         self._withheld = _Ratio()  # nanoseconds, over requests
         self._delayed = 0
 
     def feed(self, batch: Batch) -> None:
         super().feed(batch)
         self._count_lookups(batch)
-        self._count_parent_hits(batch)
+        if self.stage.has_parent or self._on_graph:
+            self._count_upstream(batch)
         if self.stage.hides_hits:
             self._count_withheld(batch)
 
@@ -57,6 +72,8 @@ class CachingMeter(SizedMeter):
         stage = self.stage
         lookups = batch.facts(Lookup)
         counted = stage.counted(lookups["request"]) & (lookups["node"] != BS)
+        if self._on_graph:
+            counted &= lookups["ticket"] >= _USERS_TICKETS
         units = stage.units(lookups["request"][counted])
         hit = lookups["hit"][counted]
         sizes = stage.lengths.sizes[lookups["file"][counted]]
@@ -66,11 +83,25 @@ class CachingMeter(SizedMeter):
         np.add.at(self._hit_bytes.wholes, units, sizes)
         self._delayed += int(lookups["delayed"][counted].sum())
 
-    def _count_parent_hits(self, batch: Batch) -> None:
+    def _count_upstream(self, batch: Batch) -> None:
         lookups = batch.facts(Lookup)
-        served = lookups["request"][(lookups["node"] == BS) & lookups["hit"]]
-        self._parent_hits.parts += self._by_stretch(served)
-        self._parent_hits.wholes += self._by_stretch(batch.facts(Requested)["request"])
+        requests = lookups["request"]
+        at_parent = lookups["node"] == BS
+        from_a_cell = lookups["ticket"] < _USERS_TICKETS
+        self._parent_hits.parts += self._by_stretch(requests[at_parent & lookups["hit"]])
+        self._network_hits.parts += self._by_stretch(self._newly_served(requests[lookups["hit"]]))
+        self._hops.parts += self._by_stretch(requests[from_a_cell & ~at_parent])
+        made = self._by_stretch(batch.facts(Requested)["request"])
+        for ratio in (self._parent_hits, self._network_hits, self._hops):
+            ratio.wholes += made
+
+    def _newly_served(self, hits: Ints) -> Ints:
+        """Each request once, though it may hit again after a crash, or at the user's next cell."""
+        first = self.stage.requests.first
+        places = np.unique(hits[self.stage.counted(hits)]) - first
+        places = places[~self._served[places]]
+        self._served[places] = True
+        return first + places
 
     def _by_stretch(self, requests: Ints) -> Ints:
         """How many of these requests count in each stretch."""
@@ -97,6 +128,10 @@ class CachingMeter(SizedMeter):
         }
         if self.stage.has_parent:
             metrics["parent_hit_ratio"] = self._parent_hits.mean().metric()
+        if self.stage.has_parent or self._on_graph:
+            metrics["network_hit_ratio"] = self._network_hits.mean().metric()
+        if self._on_graph:
+            metrics["hops"] = self._hops.mean().metric()
         metrics |= served.metrics
         if self.stage.hides_hits:
             metrics["added_latency"] = self._withheld.mean().metric(scale=1 / SECOND)

@@ -23,6 +23,11 @@ class CachingSettings(SizedSettings, frozen=True):
     parent_cache: Capacity | None = None
     """Files or bytes that the base station caches, with the cells' policy. By default it holds
     every file."""
-    copy: Literal["everywhere", "down"] | None = None
-    """With a parent: a copy stays in each cache on the way back (`everywhere`, the default), or
-    only in the first below the one that served it (`down`)."""
+    copy: Literal["everywhere", "down", "central", "random"] | None = None
+    """Which caches on the way back keep a copy: all (`everywhere`, the default), the first below
+    the one that served it (`down`), that of highest betweenness (`central`), or each by chance
+    (`random`)."""
+    copy_chance: Probability = 0.1
+    """For `random`: the chance that a cache keeps a file that it missed."""
+    ask_neighbours: bool = False
+    """On a graph: a cell that misses asks its neighbours before its next hop."""

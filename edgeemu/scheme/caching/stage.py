@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
-from edgeemu.engine import BS, PROVIDER, Node
+from edgeemu.engine import BS, PROVIDER, Node, cell
 from edgeemu.errors import InputError
 from edgeemu.maths import Ints
 from edgeemu.scenario.inputs import Inputs
@@ -18,7 +18,8 @@ from edgeemu.scheme.caching.hiding import Hiding, SlowestFetch
 from edgeemu.scheme.caching.meter import CachingMeter
 from edgeemu.scheme.caching.node import Cache, CacheConfig
 from edgeemu.scheme.caching.origin import Origin
-from edgeemu.scheme.caching.placement import Down, Placement
+from edgeemu.scheme.caching.placement import ByChance, Central, Down, Placement
+from edgeemu.scheme.caching.routes import Routes, lenders, patience, ranks
 from edgeemu.scheme.caching.settings import CachingSettings
 from edgeemu.scheme.eviction import EvictionPolicy
 from edgeemu.scheme.sizes.lengths import ReplyLengths
@@ -46,15 +47,19 @@ class CachingStage(SizedStage[S]):
     """The class of its caches."""
     default_settings: ClassVar[type[Settings]] = CachingSettings
     takes: ClassVar[tuple[type, ...]] = (Estimate,)
+    links: ClassVar[tuple[str, ...]] = (*SizedStage.links, "transit")
+    takes_graph = True
     takes_moving_users = True
     counts_files = False
     quantities: ClassVar[Mapping[str, Quantity]] = {
-        "hits": Quantity("requests", "Those whose file was in the cell's cache."),
+        "hits": Quantity("requests", "Those whose file was in the cache of the user's cell."),
         "hit_ratio": Quantity("of requests", "Hits, over the requests that reached a cell."),
         "hit_bytes": Quantity("bytes", "The unpadded size of the files that were hits."),
         "byte_hit_ratio": Quantity("of bytes", "Those bytes, over all that cells were asked for."),
         "delayed_hits": Quantity("requests", "Hits that waited for a file still on its way."),
         "parent_hit_ratio": Quantity("of requests", "The share of all that the parent serves."),
+        "network_hit_ratio": Quantity("of requests", "The share of all that any cache serves."),
+        "hops": Quantity("per request", "On a graph: the transit links crossed, one way."),
         "core_bytes": Quantity("B per request", "With a parent: what crosses the core link."),
         "added_latency": Quantity("s", "With hide_hits: the mean time that a reply is held back."),
     }
@@ -88,15 +93,34 @@ class CachingStage(SizedStage[S]):
             return ParentCache(capacity, self.lengths.sizes)
         return ParentCache(given, np.broadcast_to(np.int64(1), self.catalog.files))
 
+    @cached_property
+    def _routes(self) -> Routes:
+        return Routes.of(self.topology, self.capacities)
+
+    @cached_property
+    def _ranks(self) -> Ints:
+        return ranks(self.topology)
+
     def check(self, inputs: Inputs) -> None:
         self._policy()
         if self.parent is not None:
             self._check_parent(self.parent, inputs)
-        elif self.settings.copy is not None:
+        if self.topology.graph is None:
+            self._check_star()
+        elif self.settings.copy == "central":
+            _ = self._ranks  # they take long, so every host's copy of the stage gets them ready
+
+    def _check_star(self) -> None:
+        if self.settings.ask_neighbours:
             raise InputError(
-                f"{self.name}.copy: it says which of two tiers keeps a file, and there is no "
-                f"parent cache. Set {self.name}.parent_cache, such as {self.catalog.files // 2}, "
-                "or remove copy."
+                f"{self.name}.ask_neighbours: in a star, a cell has no neighbours. Give a graph, "
+                "with network.from, network.tree or network.within, or remove ask_neighbours."
+            )
+        if self.parent is None and self.settings.copy not in (None, "random"):
+            raise InputError(
+                f"{self.name}.copy: it says which of the caches on a path keep a file, and there "
+                f"is only the cell. Set {self.name}.parent_cache, such as "
+                f"{self.catalog.files // 2}, give a [network], or remove copy."
             )
 
     def _check_parent(self, parent: ParentCache, inputs: Inputs) -> None:
@@ -127,22 +151,47 @@ class CachingStage(SizedStage[S]):
             lengths=self.lengths,
             footprints=parent.footprints,
             upstream=PROVIDER,
-            placement=Down(topmost=True) if self.settings.copy == "down" else Placement(),
+            placement=self._parent_placement(),
             hiding=self._hiding(self.scenario.links["core"].ns_per_byte),
+            own_tickets=self.topology.graph is not None,
         )
 
     def cell_config(self, number: int) -> CacheConfig:
+        topology = self.topology
+        hop = topology.next_hop(number)
         crossed = ("backhaul", "core") if self.parent else ("backhaul",)
+        byte_time = sum(self.scenario.links[link].ns_per_byte for link in crossed)
+        asked = lenders(topology, self.capacities, number) if self.settings.ask_neighbours else []
         return CacheConfig(
             settings=self.settings,
             capacity=int(self.capacities[number]),
             policy=self._policy(),
             lengths=self.lengths,
             footprints=self.footprints,
-            upstream=BS,
-            placement=Down(topmost=False) if self.settings.copy == "down" else Placement(),
-            hiding=self._hiding(sum(self.scenario.links[link].ns_per_byte for link in crossed)),
+            upstream=BS if hop is None else cell(hop),
+            placement=self._cell_placement(number),
+            hiding=self._hiding(byte_time + float(self._routes.byte_times[number])),
+            own_tickets=topology.graph is not None,
+            neighbours=tuple(map(cell, asked)),
+            patience=patience(topology, number, asked),
         )
+
+    def _parent_placement(self) -> Placement:
+        """Every path crosses the parent, so it is the most central cache."""
+        if self.settings.copy == "random":
+            return ByChance(self.settings.copy_chance, BS)
+        return Down(topmost=True) if self.settings.copy in ("down", "central") else Placement()
+
+    def _cell_placement(self, number: int) -> Placement:
+        topmost = self.parent is None and not self._routes.cached_above[number]
+        match self.settings.copy:
+            case "down":
+                return Down(topmost)
+            case "central":
+                return Central(topmost, int(self._ranks[number]))
+            case "random":
+                return ByChance(self.settings.copy_chance, cell(number))
+        return Placement()
 
     def _hiding(self, byte_time: float) -> Callable[[], Hiding] | None:
         return partial(SlowestFetch, self.lengths.padded, byte_time) if self.hides_hits else None
@@ -156,6 +205,8 @@ class CachingStage(SizedStage[S]):
     def reply_lengths(self, link: str, published: Mapping[str, Any]) -> ReplyLengths | None:
         if link == "core" and self.parent is None:
             return None
+        if link == "transit" and self.topology.graph is None:
+            return None
         return super().reply_lengths(link, published)
 
     def forecast(self) -> Forecast:
@@ -168,5 +219,12 @@ class CachingStage(SizedStage[S]):
         if self.parent:  # which is taken to serve half of the cells' misses
             trips += self.requests.count * (1 - hit_ratio) / 2
             stock = 0
-        sent = trips * (payload + _BYTES_PER_TRIP) + stock
-        return replace(super().forecast(), frames=2 * trips, bytes=sent)
+        enquiries = 0.0
+        if (graph := self.topology.graph) is not None:
+            misses = self.requests.count * (1 - hit_ratio)
+            hops = float(self.cell_shares @ graph.hops)
+            trips += misses * hops
+            if self.settings.ask_neighbours:
+                enquiries = misses * (1 + hops) * 2 * len(graph.ends) / self.topology.cells
+        sent = trips * (payload + _BYTES_PER_TRIP) + enquiries * _BYTES_PER_TRIP + stock
+        return replace(super().forecast(), frames=2 * (trips + enquiries), bytes=sent)
