@@ -7,8 +7,8 @@ Where several files are read as one, `overlaps` warns of requests that two of th
 The rows then become requests, in this order:
 
 1. `queries` takes tokens off URLs, where the user asks for that.
-2. `fetches` keeps the rows that ask for a file, repeats those that stand for several requests,
-   and gives a partial reply the size of its whole file.
+2. `fetches` keeps the rows that ask for a file, and repeats those that stand for several requests.
+   With `sizes`, it gives each file its usual size, and keeps each reply's own length beside that.
 3. `times` sorts the requests, and spreads those that a coarse clock gave one time.
 
 `doubts` warns of a log that reads well and still misleads, such as one with a single user.

@@ -1,4 +1,4 @@
-"""Which rows of a log are requests for a file, how many each stands for, and what size."""
+"""Which rows of a log are requests for a file, and how many each stands for."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -8,12 +8,15 @@ from typing import Final, Literal
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from edgeemu.errors import InputError
 from edgeemu.logs.columns.method import OTHERS, READS
 from edgeemu.logs.columns.rules import FETCH_COLUMNS
+from edgeemu.logs.columns.sent import SENT
 from edgeemu.logs.columns.status import is_status, status_code
 from edgeemu.logs.limits import log_limits
+from edgeemu.logs.sizes import Answers, ranges, with_usual_sizes
 from edgeemu.maths import Bools, Ints
 from edgeemu.tables import Rows
 from edgeemu.tables.columns.column import folded
@@ -27,16 +30,7 @@ _KEY: Final = "workload.keep"
 _MOST_NAMED: Final = 4
 _LONGEST_NAMED: Final = 20
 _STATUS_SHARE: Final = 0.8
-_NOTABLE_SHARE: Final = 0.05
-_NEVER: Final = 2**63 - 1
 _COUNT_NAMES: Final = ("count", "requests", "requestcount", "numrequests", "hits")
-_SHORT_REPLIES: Final = (
-    (206, "a part", "hits and bytes", [200, 304]),
-    (304, "none", "bytes and what sizes give away", [200, 206]),
-)
-"""A status, how much of the file it brings, what it distorts, and the usual other statuses."""
-# How well a reply's length tells its file's size.
-_NOTHING, _PART, _OTHER_REPLY, _WHOLE = range(4)
 
 
 class _Labels:
@@ -51,6 +45,9 @@ class _Labels:
         passes: Bools = np.array([test(word) for word in self.words])[self.codes]
         return passes
 
+    def numbers(self, number: Callable[[str], int]) -> NDArray[np.int16]:
+        return np.array([number(word) for word in self.words], np.int16)[self.codes]
+
     def tally(self, rows: Bools) -> str:
         """The commonest words of these rows, with their counts."""
         counts = np.bincount(self.codes[rows], minlength=len(self.words))
@@ -61,9 +58,18 @@ class _Labels:
         return ", ".join(named) + (", ..." if len(common) > _MOST_NAMED else "")
 
 
-def keep_fetches(rows: Rows, keep: Keep | None, given: str) -> Rows:
-    """The log with a row for each request that `keep` asks for. `given` names it in messages."""
+def tells_replies_apart(rows: Rows) -> bool:
+    """Whether a log has statuses or ranges, so that its sizes are known to be those of replies."""
+    return _statuses(rows, "", []) is not None or bool(ranges(rows).any())
+
+
+def keep_fetches(rows: Rows, keep: Keep | None, given: str, lengths: str = "real") -> Rows:
+    """The log with a row for each request that `keep` asks for.
+
+    `given` names it in messages, and `lengths` is the value of `catalog.lengths`.
+    """
     warnings = list(rows.warnings)
+    rows = _with_size(rows)
     table = rows.table
     present = table.column_names
     methods = _Labels(table["method"]) if "method" in present else None
@@ -77,10 +83,13 @@ def keep_fetches(rows: Rows, keep: Keep | None, given: str) -> Rows:
                 _report(
                     f"for their {what} ({labels.tally(dropped)})", dropped, kept, given, warnings
                 )
-    if statuses is not None:
-        warnings += _many_short_replies(statuses, kept, given)
-    if "size" in present and (methods or statuses):
-        table = _with_whole_sizes(table, methods, statuses, kept)
+    answers = Answers(
+        kept,
+        statuses=None if statuses is None else statuses.numbers(status_code),
+        heads=None if methods is None else methods.where(lambda word: word.lower() == "head"),
+    )
+    table, of_sizes = with_usual_sizes(rows, answers, lengths, given)
+    warnings += of_sizes
     table = table.drop_columns([each.name for each in FETCH_COLUMNS if each.name in present])
 
     notes = list(rows.notes)
@@ -101,6 +110,15 @@ def keep_fetches(rows: Rows, keep: Keep | None, given: str) -> Rows:
             if folded(header) in _COUNT_NAMES
         ]
     return replace(rows, table=table, lines=lines, notes=notes, warnings=warnings)
+
+
+def _with_size(rows: Rows) -> Rows:
+    """Where the user named `bytes_sent` and there is no other size, that is the size."""
+    names = rows.table.column_names
+    if "size" in names or SENT not in names:
+        return rows
+    table = rows.table.rename_columns(["size" if name == SENT else name for name in names])
+    return replace(rows, table=table, headers=rows.headers | {"size": rows.headers[SENT]})
 
 
 def _statuses(rows: Rows, given: str, warnings: list[str]) -> _Labels | None:
@@ -163,7 +181,8 @@ def _reads(methods: _Labels, header: str) -> frozenset[str]:
 def _succeeded(status: int, codes: Sequence[str]) -> bool:
     if codes:
         return f"{status:03}" in codes or f"{status // 100}xx" in codes
-    return status < HTTPStatus.BAD_REQUEST
+    # Redirects, upgrades and requests that got no reply bring no file. A blank is below 0.
+    return status < 0 or f"{status:03}".startswith("2") or status == HTTPStatus.NOT_MODIFIED
 
 
 def _report(reason: str, dropped: Bools, kept: Bools, given: str, warnings: list[str]) -> None:
@@ -177,74 +196,8 @@ def _report(reason: str, dropped: Bools, kept: Bools, given: str, warnings: list
     )
 
 
-def _many_short_replies(statuses: _Labels, kept: Bools, given: str) -> list[str]:
-    """Replies that did not carry their whole file are replayed as if they had."""
-    status_of_row = np.array([status_code(word) for word in statuses.words], np.int16)[
-        statuses.codes
-    ]
-    warnings = []
-    for status, got, overstated, others in _SHORT_REPLIES:
-        count = np.count_nonzero((status_of_row == status) & kept)
-        if count > _NOTABLE_SHARE * kept.sum():
-            warnings.append(
-                f"{given}: {count:,} of {kept.sum():,} requests got {got} of their file, with "
-                f"status {status}. Each counts as a request for all of it, so {overstated} are "
-                f"overstated. {_KEY} = {others} leaves them out."
-            )
-    return warnings
-
-
 def _label(rows: Rows, name: str) -> str:
     return f"column {rows.headers[name]!r}" if rows.headers[name] else f"the {name} column"
-
-
-def _with_whole_sizes(
-    table: pa.Table, methods: _Labels | None, statuses: _Labels | None, kept: Bools
-) -> pa.Table:
-    """Replaces the size of each partial reply with its file's size, as the best replies show it."""
-    sizes = table["size"].to_numpy()
-    worth = np.full(len(table), _WHOLE, np.int8)
-    if statuses is not None:
-        worth = np.array([_worth(status_code(word)) for word in statuses.words], np.int8)[
-            statuses.codes
-        ]
-    if methods is not None:
-        worth[methods.where(lambda word: word.lower() == "head")] = _NOTHING
-    # A store logs 0 for a miss, and a server for a reply that was broken off.
-    worth[(sizes == 0) & (worth > _PART)] = _PART
-    worth[np.isnan(sizes) | ~kept] = _NOTHING
-
-    file_column = table["file"].combine_chunks()
-    files = file_column.indices.to_numpy()
-    best = np.zeros(len(file_column.dictionary), np.int8)
-    np.maximum.at(best, files, worth)
-    tells = (worth == best[files]) & (worth > _PART)
-    by_file = np.full(len(best), np.nan)
-    parts = worth == _PART
-    np.fmax.at(by_file, files[parts], sizes[parts])  # A file is no smaller than its largest part.
-    # Of whole replies that differ, the earliest counts, as it does for the rows themselves.
-    telling = np.flatnonzero(tells)
-    if "time" in table.column_names:
-        times = table["time"].cast(pa.int64()).fill_null(_NEVER).to_numpy()
-        earliest = np.full(len(best), _NEVER)
-        np.minimum.at(earliest, files[telling], times[telling])
-        telling = telling[times[telling] == earliest[files[telling]]]
-    told, firsts = np.unique(files[telling], return_index=True)
-    by_file[told] = sizes[telling[firsts]]
-    if np.isnan(by_file).all():
-        return table.drop_columns("size")
-    whole = by_file[files]
-    np.copyto(whole, sizes, where=tells)
-    column = pa.array(whole, from_pandas=True)
-    return table.set_column(table.column_names.index("size"), "size", column)
-
-
-def _worth(status: int) -> int:
-    if status == HTTPStatus.NOT_MODIFIED:
-        return _NOTHING
-    if status == HTTPStatus.PARTIAL_CONTENT:
-        return _PART
-    return _WHOLE if status == HTTPStatus.OK else _OTHER_REPLY
 
 
 def _repeated(rows: Rows, kept: Bools, given: str) -> Ints:

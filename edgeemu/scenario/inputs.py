@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from edgeemu.errors import InputError, nearest
+from edgeemu.logs.columns.sent import SENT
 from edgeemu.logs.kinds import log_kind, table_kind
 from edgeemu.scenario.catalog.folder import Folder
 from edgeemu.scenario.schema.tables import ReadingKeys
@@ -98,7 +99,7 @@ class Inputs:
         self.notes += rows.notes
         self.warnings += rows.warnings
         for name in rows.table.column_names:
-            if rows.table[name].null_count:
+            if rows.table[name].null_count and name != SENT:  # which falls back on the size
                 rows = self._handle_blanks(key, given, rows, name)
         if "size" in rows.table.column_names:
             # On the table itself, the unit goes wherever the table does.
@@ -156,8 +157,9 @@ def options_of(table: str, settings: ReadingKeys, wanted: Sequence[Column]) -> O
 
 
 def columns_for(columns: Sequence[Column], lengths: str) -> list[Column]:
-    """Only real lengths look for sizes under names with a unit, since sizes also price a lease."""
-    return [replace(each, in_bytes=each.name == "size" and lengths == "real") for each in columns]
+    """Equal lengths look for no sizes under names with a unit, since sizes also price a lease."""
+    in_bytes = () if lengths == "equal" else ("size", SENT)
+    return [replace(each, in_bytes=each.name in in_bytes) for each in columns]
 
 
 def unclear_units(given: str, rows: Rows) -> list[str]:

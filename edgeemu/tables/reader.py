@@ -115,7 +115,8 @@ def _read_content(
 
 def _is_needed(column: Column, chosen: Chosen, roles: Roles) -> bool:
     """Whether a blank in this column costs its row."""
-    may_be_blank = column.in_bytes or roles.get(column.name, Role()).may_be_blank
+    role = roles.get(column.name, Role())
+    may_be_blank = column.in_bytes or column.unknown is not None or role.may_be_blank
     return column.required or (column.name in chosen and not may_be_blank)
 
 

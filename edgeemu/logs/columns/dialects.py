@@ -32,6 +32,10 @@ class Dialect:
     method: str = ""
     status: str = ""
     size: str = ""
+    bytes_sent: str = ""
+    """Where `size` is the whole object's."""
+    doubt_of_size: str = ""
+    """Why its size is not what the wire shows."""
     repeats: str = ""
     free_form: bool = False
     """People choose its names, so the usual names and the values count too."""
@@ -79,6 +83,7 @@ _DIALECTS = (
         method="method",
         status="status_code",
         size="response_body_len",
+        doubt_of_size="is the size after decompression, which no eavesdropper sees",
     ),
     Dialect(
         "a Caddy log",
@@ -156,6 +161,7 @@ _DIALECTS = (
         method="reqMethod",
         status="statusCode",
         size="objSize bytes",
+        bytes_sent="bytes",
     ),
     Dialect(
         "an Elastic Common Schema log",
@@ -221,6 +227,13 @@ def take_by_dialect(guess: Guess) -> None:
     for name, join in _joins(dialect, guess.names, guess.values).items():
         if name in wanted and not guess.taken.issuperset(join.positions):
             guess.found.setdefault(name, join)
+    on_the_wire = any(column.in_bytes for column in guess.wanted)
+    has_own_size = "size" in guess.found and "size" not in guess.chosen
+    if dialect.doubt_of_size and on_the_wire and has_own_size:
+        guess.warnings.append(
+            f"{dialect.size} {dialect.doubt_of_size}, so sizes may give away more or less here "
+            "than they really did."
+        )
     guess.taken |= {at for join in guess.found.values() for at in join.positions}
     if isinstance(grid, DialectGrid) or (grid.lenient and not dialect.free_form):
         guess.ruled_out |= set(_SETTLED)
@@ -240,9 +253,11 @@ def _joins(dialect: Dialect, names: Sequence[str], values: FirstValues) -> dict[
     """How to get each column of a log that a table with these `names` has."""
     find = partial(find_field, names)
     joins = {}
-    for column in ("time", "method", "status", "size", "repeats"):
+    for column in ("time", "method", "status", "size", "bytes_sent", "repeats"):
         if (at := find(getattr(dialect, column))) is not None:
             joins[column] = Join((at,))
+    if "bytes_sent" in joins and joins["bytes_sent"] == joins.get("size"):
+        del joins["bytes_sent"]
     day = find(dialect.day)
     clock = find("time")
     if day is not None and clock is not None:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Final
 
-from edgeemu.logs.columns import file, method, status, time, user
+from edgeemu.logs.columns import file, method, sent, status, time, user
 from edgeemu.logs.columns.dialects import dialect_of, take_by_dialect
 from edgeemu.tables.columns import roles
 from edgeemu.tables.columns.column import Column
@@ -21,7 +21,8 @@ TRACE_COLUMNS: Final = (
     Column("time", "time", required=False),
     Column("file", "text"),
     Column("user", "text", required=False),
-    Column("size", "number", required=False, low=0),
+    Column("size", "number", required=False, low=0, unknown=-1),
+    Column(sent.SENT, "number", required=False, low=0, unknown=-1),
     *FETCH_COLUMNS,
 )
 
@@ -48,10 +49,13 @@ def _complete(guess: Guess) -> None:
     if dialect is None or dialect.free_form:
         file.complete_file(guess)
         time.complete_time(guess)
+        sent.complete_sent(guess)
     user.check_proxy(guess)
 
 
-LOG_RULES: Final = ColumnRules(ROLES, before_names=[take_by_dialect], after_names=[_complete])
+LOG_RULES: Final = ColumnRules(
+    ROLES, before_names=[sent.put_off, take_by_dialect], after_names=[_complete]
+)
 
 
 def rules_for(wanted: Sequence[Column]) -> ColumnRules:

@@ -28,16 +28,33 @@ def matches(content: Content) -> bool:
 
 
 def grids(content: Content) -> Iterator[Grid]:
+    """As in libCacheSim, a record of size 0 is no request."""
+    warnings: list[str] = []
+
     def read(positions: Sequence[int]) -> Iterator[Cells]:
         first = 1
+        skipped = 0
         for block in content.blocks(_BATCH * _RECORD.itemsize):
             count, rest = divmod(len(block), _RECORD.itemsize)
             records = np.frombuffer(block, _RECORD, count)
-            columns = [pa.array(records[_NAMES[at]].astype(np.uint64)) for at in positions]
+            sized = np.flatnonzero(records["obj_size"])
+            columns = [pa.array(records[_NAMES[at]][sized].astype(np.uint64)) for at in positions]
             cut = np.array([first + count] if rest else [], np.int64)
-            yield Cells(columns, first + np.arange(count), damaged=cut)
+            yield Cells(columns, first + sized, damaged=cut)
             first += count
+            skipped += count - len(sized)
+        if skipped:
+            warnings[:] = [
+                f"{content.path}: skipped {skipped:,} of {first - 1:,} records of size 0, as "
+                "libCacheSim does."
+            ]
 
     yield DialectGrid(
-        content.path, read, names=_NAMES, unit="record", dialect=_DIALECT, lenient=True
+        content.path,
+        read,
+        names=_NAMES,
+        unit="record",
+        dialect=_DIALECT,
+        lenient=True,
+        warnings=warnings,
     )

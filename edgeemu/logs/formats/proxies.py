@@ -54,6 +54,7 @@ S3 = LineFormat(
         method="operation",
         status="status",
         size="object_size",
+        bytes_sent="bytes_sent",
     ),
     distinctive=True,
 )

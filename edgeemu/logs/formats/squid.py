@@ -6,7 +6,7 @@ from edgeemu.logs.formats.patterns import LineFormat
 SQUID = LineFormat(
     # Syslog may put its tag first. The space at the end shows that the URL is whole.
     r"(?:^|: ) *(?P<time>\d+\.\d+) +(?P<elapsed>-?\d+) +(?P<client>\S+) +"
-    r"(?P<result>[A-Z_]+)/(?P<status>\d{1,3}) +(?P<bytes>\d+) +(?P<method>\S+) +(?P<url>\S+) ",
+    r"(?P<result>[A-Z_]+)/(?P<status>\d{1,3}) +(?P<bytes>\d+|-1) +(?P<method>\S+) +(?P<url>\S+) ",
     Dialect(
         "a Squid log",
         time="time",
@@ -17,5 +17,5 @@ SQUID = LineFormat(
         size="bytes",
     ),
     distinctive=True,
-    landmark=r" [A-Z_]+/\d{1,3} +\d+ +[A-Z]+ ",
+    landmark=r" [A-Z_]+/\d{1,3} +-?\d+ +[A-Z]+ ",
 )

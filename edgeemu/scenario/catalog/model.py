@@ -3,6 +3,7 @@
 import hashlib
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 from edgeemu.engine import Dice
 from edgeemu.engine.rng import derive
@@ -11,6 +12,15 @@ from edgeemu.maths import Floats, Ints
 _PRINTABLE = range(ord(" "), ord("~") + 1)
 _TO_PRINTABLE = bytes(_PRINTABLE[byte % len(_PRINTABLE)] for byte in range(256))
 _END_MARKER = b"\x80"
+
+
+class Replies(NamedTuple):
+    """Replies to users, with a row for each pair of file and length."""
+
+    files: Ints
+    lengths: Ints
+    counts: Floats
+    """How often that file comes with that length, in any unit."""
 
 
 @dataclass
@@ -30,11 +40,15 @@ class Catalog:
     """What the input called each file, if it named them."""
     real: list[bytes] | None = field(default=None, repr=False)
     lengths: Ints | None = None
-    """With `catalog.lengths = "real"`, each file's size in bytes."""
+    """Unless `catalog.lengths` are equal, each file's usual size in bytes."""
     size_unit: int = 1
     """With real lengths, the bytes in one unit of `sizes`."""
     zero_filled: bool = False
     """Whether real files are brought to one length with zeros, and not with random bytes."""
+    header: int = 0
+    """The bytes that are added to every reply, before padding."""
+    replies: Replies | None = field(default=None, repr=False)
+    """With `catalog.lengths = "logged"`, the lengths that the log gives, without the header."""
 
     @property
     def files(self) -> int:
@@ -64,8 +78,11 @@ class Catalog:
 
     @property
     def longest(self) -> int:
-        """The bytes that the longest file takes on the wire, before any padding."""
-        return self.payload if self.lengths is None else max(self.payload, int(self.lengths.max()))
+        """The bytes that the longest file or reply takes on the wire, before any padding."""
+        if self.lengths is None:
+            return self.payload
+        logged = 0 if self.replies is None else int(self.replies.lengths.max(initial=0))
+        return max(self.payload, int(self.lengths.max()), logged) + self.header
 
     @cached_property
     def head_hashes(self) -> list[bytes]:

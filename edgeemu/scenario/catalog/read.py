@@ -8,6 +8,7 @@ from edgeemu.errors import InputError
 from edgeemu.maths import Floats, Ints, zipf
 from edgeemu.scenario.catalog.folder import Folder, read_folder
 from edgeemu.scenario.catalog.model import Catalog, content_key
+from edgeemu.scenario.catalog.replies import check_logged_lengths, count_replies
 from edgeemu.scenario.catalog.sizes import SizeColumn, read_sizes
 from edgeemu.scenario.inputs import Inputs, columns_for
 from edgeemu.scenario.missing_columns import how_to_name, invented
@@ -43,6 +44,7 @@ def read_catalog(
     Every `parts` files in a row are one item. They stay together, and share its popularity evenly.
     """
     limits.FILES.check(settings.files or 0, "catalog.files")
+    check_logged_lengths(settings, trace, inputs)
     listing = _read_listing(settings, inputs)
     payload = settings.payload
     if settings.folder is not None:
@@ -63,7 +65,18 @@ def read_catalog(
     if ids and inputs.folder:
         contents = [inputs.folder.contents[each] for each in ids]
     trace_sizes = None if trace is None else trace.sizes
+    if trace_sizes is not None and settings.lengths == "logged":
+        trace_sizes = replace(trace_sizes, may_change=True)
     sizes = read_sizes(settings, seed, ids, len(ranking), listing.sizes, trace_sizes, inputs)
+    replies = None
+    if trace is not None and trace.sent is not None:
+        assert ids is not None and sizes.lengths is not None
+        replies = count_replies(trace, ids, sizes.lengths, inputs)
+    if settings.header and sizes.lengths is None:
+        inputs.warnings.append(
+            "catalog.header has no effect, as all files have one length. "
+            'Set catalog.lengths = "real".'
+        )
     return Catalog(
         popularity=popularity,
         sizes=sizes.nominal,
@@ -75,6 +88,8 @@ def read_catalog(
         lengths=sizes.lengths,
         size_unit=sizes.unit,
         zero_filled=settings.filler == "zeros",
+        header=0 if sizes.lengths is None else settings.header,
+        replies=replies,
     )
 
 
@@ -110,7 +125,7 @@ def _read_listing(settings: CatalogSettings, inputs: Inputs) -> _Listing:
 def _read_real_files(settings: CatalogSettings, folder: str, inputs: Inputs) -> Folder:
     """With real lengths only what a frame carries of each file is read, and otherwise all."""
     head = None
-    if settings.lengths == "real":
+    if settings.lengths != "equal":
         head = settings.payload
         _check_payload(head)
     return read_folder(inputs.path("catalog.folder", folder), head)

@@ -11,6 +11,7 @@ import scipy
 from edgeemu.engine import Dice
 from edgeemu.engine.rng import derive
 from edgeemu.errors import InputError
+from edgeemu.logs.sizes import USE_LOGGED
 from edgeemu.maths import Floats, Ints
 from edgeemu.scenario.inputs import Inputs, size_header
 from edgeemu.scenario.schema import limits
@@ -34,6 +35,8 @@ class SizeColumn:
     files: Ints
     """Each row's place in `ids`."""
     values: Floats
+    may_change: bool = False
+    """Whether each row's own size is sent, so that a change is nothing to warn of."""
 
     @classmethod
     def of(cls, key: str, table: pa.Table, ids: list[str], files: Ints) -> "SizeColumn | None":
@@ -41,6 +44,11 @@ class SizeColumn:
         if "size" not in table.column_names:
             return None
         return cls(key, size_header(table), ids, files, table["size"].to_numpy())
+
+    @property
+    def unit(self) -> int:
+        """The bytes in one of its units."""
+        return BYTES_IN[stated_unit(self.header) or "B"]
 
     def firsts(self) -> Floats:
         """The first size of each of `ids` that is not blank, or NaN; and a NaN for other files."""
@@ -77,7 +85,7 @@ def read_sizes(
     inputs: Inputs,
 ) -> Sizes:
     """The sizes of the catalog's files, given the size columns of its table and of the log."""
-    real = settings.lengths == "real"
+    real = settings.lengths != "equal"
     _check_sources(settings, inputs)
     if settings.sizes is not None:
         drawn = draw_sizes(settings.sizes, seed, files)
@@ -110,7 +118,7 @@ def _check_sources(settings: CatalogSettings, inputs: Inputs) -> None:
                 "Remove catalog.sizes, or the sizes from the input."
             )
         sources = ["catalog.sizes"]
-    if sources and settings.lengths != "real":
+    if sources and settings.lengths == "equal":
         inputs.warnings.append(
             f"{sources[0]} gives the files' sizes, but on the wire all files have one length, "
             'which hides what sizes give away. Set catalog.lengths = "real" to use them.'
@@ -161,7 +169,7 @@ def _real_sizes(
     if inputs.folder is not None:
         for column in columns:
             inputs.notes.append(f"sizes are those of catalog.folder, and not of {column.key}.")
-        unit = 1 if listed is None else _unit(listed)
+        unit = 1 if listed is None else listed.unit
         sizes = np.array([inputs.folder.sizes[each] for each in ids], float)
         _check_largest(sizes, 1, ids, "catalog.folder", "Leave it out.")
         return Sizes(sizes / unit, sizes.astype(np.int64), unit)
@@ -171,13 +179,13 @@ def _real_sizes(
     if np.isnan(sizes).all():
         raise _no_sizes(inputs)
     _give_median_to_blanks(sizes, columns[0], ids, inputs)
-    unit = _unit(columns[0])
+    unit = columns[0].unit
     return Sizes(sizes, np.rint(sizes * unit).astype(np.int64), unit)
 
 
 def _merged(columns: Sequence[SizeColumn], ids: Sequence[str], inputs: Inputs) -> Floats:
     """Each file's size from the first column that has one, or NaN, in the first column's unit."""
-    unit = _unit(columns[0])
+    unit = columns[0].unit
     sizes = np.full(len(ids), np.nan)
     for column in columns:
         lacking = np.flatnonzero(np.isnan(sizes))
@@ -187,8 +195,8 @@ def _merged(columns: Sequence[SizeColumn], ids: Sequence[str], inputs: Inputs) -
         named = [ids[file] for file in lacking.tolist()]
         first = _first_known(column, named, inputs)
         fix = f"Correct it, or the unit in the header of {column.key}."
-        _check_largest(np.nan_to_num(first), _unit(column), named, column.key, fix)
-        sizes[lacking] = first * (_unit(column) / unit)
+        _check_largest(np.nan_to_num(first), column.unit, named, column.key, fix)
+        sizes[lacking] = first * (column.unit / unit)
     return sizes
 
 
@@ -202,12 +210,8 @@ def _give_median_to_blanks(
     sizes[blank] = median
     inputs.warnings.append(
         f"{column.key}: {blank.sum():,} of {len(ids):,} files have no size, such as "
-        f"{ids[int(blank.argmax())]!r}. They get the median, {median * _unit(column):,.0f} B."
+        f"{ids[int(blank.argmax())]!r}. They get the median, {median * column.unit:,.0f} B."
     )
-
-
-def _unit(column: SizeColumn) -> int:
-    return BYTES_IN[stated_unit(column.header) or "B"]
 
 
 def _first_known(column: SizeColumn, ids: Sequence[str], inputs: Inputs) -> Floats:
@@ -217,7 +221,7 @@ def _first_known(column: SizeColumn, ids: Sequence[str], inputs: Inputs) -> Floa
     changes = np.zeros(len(first), bool)
     changes[column.files[differs]] = True
     places = column.places(ids)
-    if (changed := changes[places]).any():
+    if not column.may_change and (changed := changes[places]).any():
         warning = (
             f"{column.key}: {changed.sum():,} of {len(ids):,} files change size, such as "
             f"{ids[int(changed.argmax())]!r}. Each keeps its first."
@@ -227,6 +231,8 @@ def _first_known(column: SizeColumn, ids: Sequence[str], inputs: Inputs) -> Floa
                 f" That changes {differs.mean():.0%} of the rows, so sizes may give away far more "
                 "or less here than they really did."
             )
+        if column.key == "workload.from":
+            warning += f" {USE_LOGGED}"
         inputs.warnings.append(warning)
     doubtful = folded(column.header) == "length" or (column.values % 1 > 0).any()
     if doubtful and not stated_unit(column.header):

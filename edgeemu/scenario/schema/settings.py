@@ -33,6 +33,7 @@ Duration = Annotated[int, Meta(ge=0, le=10**17, extra={"unit": "time"})]
 """Nanoseconds, written with a unit, as are the bytes, bits per second and metres below."""
 Size = Annotated[int, Meta(ge=1, le=10**15, extra={"unit": "size"})]
 """The type of a key in bytes, which a scenario may write as "10 kB"."""
+SizeOrZero = Annotated[int, Meta(ge=0, le=10**9, extra={"unit": "size"})]
 Rate = Annotated[float, Meta(ge=1, le=LARGEST, extra={"unit": "rate"})]
 Length = Annotated[float, Meta(gt=0, le=1e8, extra={"unit": "length"})]
 

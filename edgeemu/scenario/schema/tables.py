@@ -16,6 +16,7 @@ from edgeemu.scenario.schema.settings import (
     Rate,
     Settings,
     Size,
+    SizeOrZero,
 )
 
 Position = str | PositiveCount
@@ -26,7 +27,17 @@ Separator = Annotated[
 ]
 Keep = Literal["fetches", "all"] | list[str | Count]
 TraceColumn = Literal[
-    "time", "file", "user", "size", "method", "status", "repeats", "cell", "lat", "lon"
+    "time",
+    "file",
+    "user",
+    "size",
+    "bytes_sent",
+    "method",
+    "status",
+    "repeats",
+    "cell",
+    "lat",
+    "lon",
 ]
 Phase = Literal["setup", "placement", "delivery"]
 Sees = Literal["sizes", "headers", "payloads"]
@@ -72,8 +83,11 @@ class CatalogSettings(ReadingKeys, frozen=True):
     """Header names, or positions from 1, where the usual names do not apply."""
     folder: str | None = None
     """A folder of real files. With equal `lengths`, each is padded to the longest."""
-    lengths: Literal["equal", "real"] = "equal"
-    """`equal`: every file is `payload` bytes on the wire. `real`: each has its own size."""
+    lengths: Literal["equal", "real", "logged"] = "equal"
+    """`equal`: every file is `payload` bytes on the wire. `real`: each has its own size. `logged`:
+    each reply to a user has the length that the log gives for that request."""
+    header: SizeOrZero = 0
+    """Bytes that are added to every reply before padding, unless `lengths` are equal."""
     sizes: LogNormal | None = None
     """`{ median = "20 kB", sigma = 1.5 }`: log-normal sizes, for an input that has none."""
     payload: Size = 256

@@ -9,6 +9,7 @@ from edgeemu.engine.links import LinkClass
 from edgeemu.errors import InputError
 from edgeemu.maths import Ints
 from edgeemu.scenario.catalog.model import Catalog
+from edgeemu.scenario.catalog.replies import logged_lengths
 from edgeemu.scenario.inputs import Inputs
 from edgeemu.scenario.movement.locations import joined
 from edgeemu.scenario.movement.model import Movement
@@ -52,7 +53,11 @@ def match_trace(
             "workload.from", "no request names a known file and user. Check the ids."
         )
     rows = slice(None) if kept.all() else kept
-    spacing = request_spacing(access)
+    lengths = None
+    if raw.sent is not None:
+        assert catalog.lengths is not None
+        lengths = logged_lengths(raw.sent[rows], files[rows], catalog.lengths)
+    spacing = request_spacing(access, with_length=lengths is not None)
     locations = None
     if raw.locations is not None:
         locations = joined(raw.locations, topology, inputs)
@@ -63,6 +68,7 @@ def match_trace(
         users=None if users is None else users[rows],
         spacing=spacing,
         locations=locations,
+        lengths=lengths,
     )
 
 

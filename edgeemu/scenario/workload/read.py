@@ -10,11 +10,12 @@ from msgspec import structs
 from edgeemu.errors import InputError
 from edgeemu.logs.columns.locations import location_headers, named_columns
 from edgeemu.logs.columns.rules import TRACE_COLUMNS
+from edgeemu.logs.columns.sent import SENT
 from edgeemu.logs.doubts import doubts_about_ids, doubts_about_times
 from edgeemu.logs.fetches import keep_fetches
 from edgeemu.logs.queries import find_aliases, without_queries
 from edgeemu.logs.times import in_order_of_time
-from edgeemu.maths import Ints
+from edgeemu.maths import Floats, Ints
 from edgeemu.scenario.catalog.sizes import SizeColumn
 from edgeemu.scenario.inputs import Inputs, columns_for, named
 from edgeemu.scenario.missing_columns import invented
@@ -38,6 +39,8 @@ class RawTrace:
     user_ids: list[str] | None
     users: Ints | None
     locations: Locations | None = None
+    sent: Floats | None = None
+    """With logged lengths, the bytes of each reply, or NaN where the log does not know them."""
 
     @property
     def user_count(self) -> int:
@@ -97,7 +100,10 @@ def read_trace(
         requests = np.bincount(files).astype(float)
         if aliases := find_aliases(file_ids, sizes.firsts()[:-1], requests):
             inputs.warnings.append(aliases.warning(name))
-    return RawTrace(file_ids, files, sizes, times, user_ids, users, read_locations(table))
+    sent = None
+    if lengths == "logged" and sizes is not None:
+        sent = table[SENT].to_numpy() if SENT in given else sizes.values * sizes.unit
+    return RawTrace(file_ids, files, sizes, times, user_ids, users, read_locations(table), sent)
 
 
 def _read_with_locations(
@@ -125,6 +131,7 @@ def _read_rows(
             if why_unlocated is None:
                 raise _LocationsFound(headers)
             inputs.warnings.append(ignored(name, headers, why_unlocated))
-        return keep_fetches(without_queries(rows, settings.drop_query), settings.keep, name)
+        rows = without_queries(rows, settings.drop_query)
+        return keep_fetches(rows, settings.keep, name, lengths)
 
     return inputs.read("workload.from", settings.source, wanted, settings.columns, settings, refine)

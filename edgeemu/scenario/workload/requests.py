@@ -47,6 +47,8 @@ class RequestTrace:
     """Requests this many nanoseconds apart reach a cell in their order."""
     locations: Locations | None = None
     """Where each request was made, if the log says so."""
+    lengths: Ints | None = None
+    """With logged lengths, the bytes of the reply to each request, without `catalog.header`."""
 
 
 @dataclass(frozen=True)

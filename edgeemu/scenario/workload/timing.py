@@ -15,13 +15,15 @@ from edgeemu.scenario.schema.units import format_quantity
 
 _REQUEST_BITS: Final = 8 * 32
 """More than the frame of a request for a whole file has."""
+_LENGTH_BITS: Final = 8 * 16
+"""What a request takes to say which length it wants."""
 _ALWAYS_GRANTED: Final = 1_000
 """Nanoseconds between requests that are too few to change any trace's load."""
 
 
-def request_spacing(access: LinkClass) -> int:
+def request_spacing(access: LinkClass, with_length: bool = False) -> int:
     """Nanoseconds after which a request can neither overtake the one before, nor queue for it."""
-    return math.ceil(_REQUEST_BITS * SECOND / access.rate)
+    return math.ceil((_REQUEST_BITS + with_length * _LENGTH_BITS) * SECOND / access.rate)
 
 
 def spread(times: Ints, spacing: int, seed: int, inputs: Inputs) -> Ints:

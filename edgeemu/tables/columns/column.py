@@ -28,6 +28,8 @@ class Column:
     """The greatest number allowed."""
     in_bytes: bool = False
     """A size whose unit counts. Its header may state one, and a blank never costs the row."""
+    unknown: int | None = None
+    """A number that stands for a blank. With one, no blank in this column costs the row."""
 
 
 def folded(name: str) -> str:

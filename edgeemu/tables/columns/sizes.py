@@ -6,7 +6,7 @@ from edgeemu.tables.columns.column import folded
 from edgeemu.tables.values.size_units import SPELLINGS, stated_unit
 
 USUAL_SIZES = "bytes size_bytes file_size object_size obj_size content_length length"
-_SENT_SIZES = (
+SENT_SIZES = (
     "responsebytes",
     "bodybytessent",
     "responsebodysize",
@@ -30,7 +30,7 @@ def size_names() -> tuple[str, ...]:
         for unit in SPELLINGS
     ]
     only_unit = [unit for unit in SPELLINGS if unit != "b"]
-    return tuple(dict.fromkeys([*usual, *stems, *with_unit, *only_unit, *_SENT_SIZES, "length"]))
+    return tuple(dict.fromkeys([*usual, *stems, *with_unit, *only_unit, *SENT_SIZES, "length"]))
 
 
 def is_size(header: str) -> bool:

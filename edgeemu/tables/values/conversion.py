@@ -19,8 +19,16 @@ def present(cells: pa.Array, column: Column) -> Mask:
     if is_text(cells):
         if column.kind == "text":
             return found & mask(pc.not_equal(cells, ""))
-        return found & ~mask(pc.is_in(pc.ascii_lower(cells), pa.array(MISSING)))
+        found &= ~mask(pc.is_in(pc.ascii_lower(cells), pa.array(MISSING)))
+        if column.unknown is not None:
+            found &= ~mask(pc.match_substring_regex(cells, rf"^{column.unknown}([.,]0{{1,2}})?$"))
+    elif column.unknown is not None and _is_signed(cells.type):
+        found &= ~mask(pc.equal(cells, column.unknown))
     return found
+
+
+def _is_signed(kind: pa.DataType) -> bool:
+    return bool(pa.types.is_signed_integer(kind) or pa.types.is_floating(kind))
 
 
 def convert(

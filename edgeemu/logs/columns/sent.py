@@ -1,0 +1,47 @@
+"""The column of the bytes sent, in a log that gives the object's size too.
+
+Most logs have one size, which is the reply's and is read as `size`. So `bytes_sent` is looked for
+only after the size has been found, and only beside one that is the object's.
+"""
+
+from typing import Final
+
+from edgeemu.logs.columns.fields import find_field, unused_field
+from edgeemu.tables.columns.column import folded
+from edgeemu.tables.columns.guess import Guess
+from edgeemu.tables.columns.joins import Join
+from edgeemu.tables.columns.sizes import SENT_SIZES
+
+SENT: Final = "bytes_sent"
+_OBJECT_STEMS: Final = ("objectsize", "objsize", "filesize")
+_SENT_NAMES: Final = " ".join([*SENT_SIZES, "response_size"])
+
+
+def is_object_size(header: str) -> bool:
+    """Whether a column of this name has the whole object's size, whatever part of it was sent."""
+    return folded(header).startswith(_OBJECT_STEMS)
+
+
+def put_off(guess: Guess) -> None:
+    """Leaves a column called `bytes_sent` free to be the size."""
+    guess.ruled_out.add(SENT)
+
+
+def complete_sent(guess: Guess) -> None:
+    size = guess.found.get("size")
+    if size is None or SENT in guess.found or SENT not in {each.name for each in guess.wanted}:
+        return
+    header = guess.names[size.positions[0]] if size.positions[0] < len(guess.names) else ""
+    if is_object_size(header):
+        at = unused_field(guess, f"{_SENT_NAMES} bytes")
+    elif folded(header) in ("size", "contentlength"):
+        at = unused_field(guess, _SENT_NAMES)
+    elif "size" not in guess.chosen and find_field([header], "bytes") is not None:
+        at = None
+        if (whole := unused_field(guess, " ".join(_OBJECT_STEMS))) is not None:
+            guess.found["size"] = Join((whole,))
+            at = size.positions[0]
+    else:
+        return
+    if at is not None:
+        guess.found[SENT] = Join((at,))
