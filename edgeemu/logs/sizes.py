@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from edgeemu.logs.columns.sent import SENT, is_object_size
+from edgeemu.logs.columns.sent import BODILESS, SENT, is_object_size
 from edgeemu.maths import Bools, Floats, Ints
 from edgeemu.tables import Rows
 from edgeemu.tables.values.ids import first_rows
@@ -45,8 +45,8 @@ class Answers:
     @property
     def bodiless(self) -> Bools:
         """The rows whose reply has no body."""
-        unchanged = self.with_status(HTTPStatus.NOT_MODIFIED)
-        return unchanged if self.heads is None else unchanged | self.heads
+        rows = self.with_status(HTTPStatus.NOT_MODIFIED) | self.with_status(HTTPStatus.NO_CONTENT)
+        return rows if self.heads is None else rows | (self.heads & self.kept)
 
 
 def with_usual_sizes(
@@ -54,16 +54,16 @@ def with_usual_sizes(
 ) -> tuple[pa.Table, list[str]]:
     """The table with `size` and `bytes_sent` settled, and warnings that suit `catalog.lengths`.
 
-    It has `bytes_sent` only if that differs from `size`. With no statuses, rows that tell a size
-    keep their own, since a catalog then takes the first.
+    It has `bytes_sent` only if that differs from `size`, and `bodiless` only if a reply is. With no
+    statuses, rows that tell a size keep their own, since a catalog then takes the first.
     """
     table = rows.table
     warnings = _of_short_replies(rows, answers, lengths, given)
     if "size" not in table.column_names:
         return table, warnings
     sizes = table["size"].to_numpy()
-    tells_all = answers.statuses is None and answers.heads is None and (sizes > 0).all()
-    if tells_all and SENT not in table.column_names:
+    is_bare = answers.statuses is None and answers.heads is None
+    if is_bare and SENT not in table.column_names and not (sizes == 0).any():
         return table, warnings
 
     file_column = table["file"].combine_chunks()
@@ -79,7 +79,7 @@ def with_usual_sizes(
 
     whole = usual[files]
     if answers.statuses is None:
-        np.copyto(whole, sizes, where=tells)
+        np.copyto(whole, sizes, where=tells | (is_bare & np.isnan(sizes)))
     elif lengths == "real":
         changed = tells & (worth > _PART) & (sizes != whole)
         warnings += _of_changes(file_column, changed, answers, given)
@@ -88,6 +88,8 @@ def with_usual_sizes(
     sent = _bytes_sent(rows, answers)
     if ((sent != whole * _unit(rows, "size")) & ~np.isnan(sent) & answers.kept).any():
         table = table.append_column(SENT, pa.array(sent, from_pandas=True))
+    if (bodiless := answers.bodiless).any() and BODILESS not in others:
+        table = table.append_column(BODILESS, pa.array(bodiless.astype(np.int8)))
     return table, warnings
 
 
@@ -123,7 +125,9 @@ def _worth(rows: Rows, sizes: Floats, answers: Answers) -> NDArray[np.int8]:
     # A store logs 0 for a miss. A server does for an empty file, or a reply that was broken off.
     is_store = answers.statuses is None and answers.heads is not None
     worth[(sizes == 0) & (worth > _NOTHING)] = _NOTHING if is_store else _EMPTY
-    worth[np.isnan(sizes) | ~answers.kept | (answers.bodiless & (sizes == 0))] = _NOTHING
+    worth[answers.bodiless & (sizes == 0)] = _NOTHING
+    worth[answers.with_status(HTTPStatus.NO_CONTENT)] = _EMPTY
+    worth[np.isnan(sizes) | ~answers.kept] = _NOTHING
     return worth
 
 

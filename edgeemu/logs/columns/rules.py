@@ -23,6 +23,7 @@ TRACE_COLUMNS: Final = (
     Column("user", "text", required=False),
     Column("size", "number", required=False, low=0, unknown=-1),
     Column(sent.SENT, "number", required=False, low=0, unknown=-1),
+    Column(sent.BODILESS, "number", required=False, low=0, high=1),
     *FETCH_COLUMNS,
 )
 

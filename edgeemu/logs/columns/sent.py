@@ -13,6 +13,8 @@ from edgeemu.tables.columns.joins import Join
 from edgeemu.tables.columns.sizes import SENT_SIZES
 
 SENT: Final = "bytes_sent"
+BODILESS: Final = "bodiless"
+"""1 for a reply that can have no body. A run folder's copy of a log has it in place of statuses."""
 _OBJECT_STEMS: Final = ("objectsize", "objsize", "filesize")
 _SENT_NAMES: Final = " ".join([*SENT_SIZES, "response_size"])
 

@@ -7,20 +7,20 @@ from typing import NamedTuple
 
 from edgeemu.engine import Dice
 from edgeemu.engine.rng import derive
-from edgeemu.maths import Floats, Ints
+from edgeemu.maths import Bools, Floats, Ints
 
 _PRINTABLE = range(ord(" "), ord("~") + 1)
 _TO_PRINTABLE = bytes(_PRINTABLE[byte % len(_PRINTABLE)] for byte in range(256))
 _END_MARKER = b"\x80"
 
 
-class Replies(NamedTuple):
-    """Replies to users, with a row for each pair of file and length."""
+class LoggedReplies(NamedTuple):
+    """A log's replies, with a row for each distinct one."""
 
     files: Ints
     lengths: Ints
+    bodiless: Bools
     counts: Floats
-    """How often that file comes with that length, in any unit."""
 
 
 @dataclass
@@ -47,7 +47,7 @@ class Catalog:
     """Whether real files are brought to one length with zeros, and not with random bytes."""
     header: int = 0
     """The bytes that are added to every reply, before padding."""
-    replies: Replies | None = field(default=None, repr=False)
+    replies: LoggedReplies | None = field(default=None, repr=False)
     """With `catalog.lengths = "logged"`, the lengths that the log gives, without the header."""
 
     @property

@@ -6,8 +6,8 @@ import numpy as np
 import pyarrow as pa
 
 from edgeemu.errors import InputError
-from edgeemu.maths import Floats, Ints
-from edgeemu.scenario.catalog.model import Replies
+from edgeemu.maths import Bools, Floats, Ints
+from edgeemu.scenario.catalog.model import LoggedReplies
 from edgeemu.scenario.inputs import Inputs
 from edgeemu.scenario.schema import limits
 from edgeemu.scenario.schema.tables import CatalogSettings
@@ -40,13 +40,16 @@ def logged_lengths(sent: Floats, files: Ints, usual: Ints) -> Ints:
     return lengths
 
 
-def count_replies(trace: RawTrace, ids: Sequence[str], usual: Ints, inputs: Inputs) -> Replies:
+def count_replies(
+    trace: RawTrace, ids: Sequence[str], usual: Ints, inputs: Inputs
+) -> LoggedReplies:
     """The log's replies for the catalog's files, which have these `ids` and `usual` sizes."""
-    assert trace.sent is not None
+    assert trace.sent is not None and trace.bodiless is not None
     numbers = {each: number for number, each in enumerate(ids)}
     files = np.array([numbers.get(each, -1) for each in trace.file_ids])[trace.files]
-    sent = trace.sent[files >= 0]
-    files = files[files >= 0]
+    listed = files >= 0
+    sent = trace.sent[listed]
+    files = files[listed]
     longest = float(np.fmax.reduce(sent, initial=0))
     limits.FILE_SIZE.check(longest, "workload.from", "Correct the size, or its column's unit.")
     if unknown := int(np.isnan(sent).sum()):
@@ -54,14 +57,15 @@ def count_replies(trace: RawTrace, ids: Sequence[str], usual: Ints, inputs: Inpu
             f"workload.from: {unknown:,} of {len(sent):,} requests have no length, so each gets "
             "its file's usual size."
         )
-    return tally(files, logged_lengths(sent, files, usual))
+    return tally(files, logged_lengths(sent, files, usual), trace.bodiless[listed])
 
 
-def tally(files: Ints, lengths: Ints) -> Replies:
-    """Counts replies by file and length, and sorts them so."""
-    keys = ["file", "length"]
-    rows = pa.table([files, lengths], keys)
-    pairs = rows.group_by(keys, use_threads=False).aggregate([([], "count_all")])
-    pairs = pairs.sort_by([(key, "ascending") for key in keys])
-    counts = pairs["count_all"].to_numpy().astype(np.float64)
-    return Replies(pairs["file"].to_numpy(), pairs["length"].to_numpy(), counts)
+def tally(files: Ints, lengths: Ints, bodiless: Bools) -> LoggedReplies:
+    """Counts the distinct replies, and sorts them by file and length."""
+    keys = ["file", "length", "bodiless"]
+    rows = pa.table([files, lengths, bodiless], keys)
+    counted = rows.group_by(keys, use_threads=False).aggregate([([], "count_all")])
+    counted = counted.sort_by([(key, "ascending") for key in keys])
+    files, lengths, bodiless = (counted[key].to_numpy() for key in keys)
+    counts = counted["count_all"].to_numpy().astype(np.float64)
+    return LoggedReplies(files, lengths, bodiless, counts)

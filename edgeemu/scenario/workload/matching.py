@@ -69,6 +69,7 @@ def match_trace(
         spacing=spacing,
         locations=locations,
         lengths=lengths,
+        bodiless=None if raw.bodiless is None else raw.bodiless[rows],
     )
 
 

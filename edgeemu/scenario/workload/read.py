@@ -10,12 +10,12 @@ from msgspec import structs
 from edgeemu.errors import InputError
 from edgeemu.logs.columns.locations import location_headers, named_columns
 from edgeemu.logs.columns.rules import TRACE_COLUMNS
-from edgeemu.logs.columns.sent import SENT
+from edgeemu.logs.columns.sent import BODILESS, SENT
 from edgeemu.logs.doubts import doubts_about_ids, doubts_about_times
 from edgeemu.logs.fetches import keep_fetches
 from edgeemu.logs.queries import find_aliases, without_queries
 from edgeemu.logs.times import in_order_of_time
-from edgeemu.maths import Floats, Ints
+from edgeemu.maths import Bools, Floats, Ints
 from edgeemu.scenario.catalog.sizes import SizeColumn
 from edgeemu.scenario.inputs import Inputs, columns_for, named
 from edgeemu.scenario.missing_columns import invented
@@ -41,6 +41,8 @@ class RawTrace:
     locations: Locations | None = None
     sent: Floats | None = None
     """With logged lengths, the bytes of each reply, or NaN where the log does not know them."""
+    bodiless: Bools | None = None
+    """With logged lengths, which replies can have no body."""
 
     @property
     def user_count(self) -> int:
@@ -101,9 +103,14 @@ def read_trace(
         if aliases := find_aliases(file_ids, sizes.firsts()[:-1], requests):
             inputs.warnings.append(aliases.warning(name))
     sent = None
+    bodiless = None
     if lengths == "logged" and sizes is not None:
         sent = table[SENT].to_numpy() if SENT in given else sizes.values * sizes.unit
-    return RawTrace(file_ids, files, sizes, times, user_ids, users, read_locations(table), sent)
+        bodiless = np.zeros(len(files), np.bool_)
+        if BODILESS in given:
+            bodiless = table[BODILESS].to_numpy() > 0
+    locations = read_locations(table)
+    return RawTrace(file_ids, files, sizes, times, user_ids, users, locations, sent, bodiless)
 
 
 def _read_with_locations(

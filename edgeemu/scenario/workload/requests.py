@@ -49,6 +49,8 @@ class RequestTrace:
     """Where each request was made, if the log says so."""
     lengths: Ints | None = None
     """With logged lengths, the bytes of the reply to each request, without `catalog.header`."""
+    bodiless: Bools | None = None
+    """With logged lengths, which of those replies can have no body, as a 304 cannot."""
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from edgeemu.scenario.schema.units import format_quantity
 
 _REQUEST_BITS: Final = 8 * 32
 """More than the frame of a request for a whole file has."""
-_LENGTH_BITS: Final = 8 * 16
+_LENGTH_BITS: Final = 8 * 26
 """What a request takes to say which length it wants."""
 _ALWAYS_GRANTED: Final = 1_000
 """Nanoseconds between requests that are too few to change any trace's load."""
