@@ -42,12 +42,17 @@ class Fingerprint(Attack[Settings]):
     def __init__(self, brief: Brief[Settings]) -> None:
         super().__init__(brief)
         self._decoder: Decoder | None = None
+        self._halves: list[Decoder] = []
         self._direction = DOWN
 
     def observe(self, view: View) -> Guesses | None:
         if "replies" in view.granted:
             self._prepare(ReplyLengths(**view.granted["replies"]), view.granted["taste"])
+        if "halves" in view.granted:
+            self._halves = [Decoder(ReplyLengths(**table)) for table in view.granted["halves"]]
         rows = self._replies(view)
+        if self._halves and len(rows):
+            return self._guess_twice(view, rows)
         if self._decoder is None or not len(rows):
             return None
         lengths = view.length[rows]
@@ -55,6 +60,16 @@ class Fingerprint(Attack[Settings]):
             "file": self._decoder.files(lengths),
             "favourite": self._decoder.favourite,
             "unexplained": len(lengths) - self._decoder.explains(lengths),
+        }
+        return Guesses(view.first + rows, fields)
+
+    def _guess_twice(self, view: View, rows: Ints) -> Guesses:
+        """Each field has a row for each half's teaching. It cannot tell whose reply a frame is."""
+        lengths = view.length[rows]
+        fields = {
+            "file": np.stack([half.files(lengths) for half in self._halves]),
+            "favourite": np.stack([np.full(len(rows), half.favourite) for half in self._halves]),
+            "unexplained": np.stack([~np.isin(lengths, half.lengths) for half in self._halves]),
         }
         return Guesses(view.first + rows, fields)
 

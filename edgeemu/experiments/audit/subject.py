@@ -13,6 +13,7 @@ from edgeemu.errors import InputError
 from edgeemu.experiments.init import write_scenario
 from edgeemu.experiments.init.ordinary_cache import ordinary_cache
 from edgeemu.experiments.jobs import prepare_job
+from edgeemu.logs.columns.sent import BODILESS, SENT
 from edgeemu.logs.queries import Aliases, find_aliases
 from edgeemu.plugins.registry import Registry
 from edgeemu.runtime.job import Job
@@ -129,6 +130,7 @@ def make_subject(files: Files, changes: Mapping[str, Any], scratch: Path) -> Sub
         placed = {table: path for table, path in files.items() if table in ("cells", "users")}
         kept = {key: value for key, value in changes.items() if not key.startswith(_READING_KEYS)}
         kept |= {key: changes[key] for key in _KEYS_OF_THE_PART if key in changes}
+        kept["catalog.lengths"] = job.scenario.resolved["catalog"]["lengths"]
         part = placed | {"workload": scratch / PART}
         _, _, source, job = _scenario(part, kept, scratch / "part.toml")
     topology = job.scenario.topology
@@ -170,6 +172,9 @@ def _first_requests(scenario: Scenario, count: int) -> pa.Table:
         columns["user"] = pa.array([scenario.topology.user_id(user) for user in users])
     if catalog.lengths is not None:
         columns["size"] = pa.array(catalog.lengths[files])
+    if trace.lengths is not None and trace.bodiless is not None:
+        columns[SENT] = pa.array(trace.lengths[:count])
+        columns[BODILESS] = pa.array(trace.bodiless[:count].astype(np.int8))
     if trace.locations is not None:
         columns |= location_columns(trace.locations, count)
     return pa.table(columns)

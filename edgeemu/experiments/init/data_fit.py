@@ -10,7 +10,7 @@ import pyarrow as pa
 import scipy
 
 from edgeemu.experiments.init.draft import Draft
-from edgeemu.experiments.init.ordinary_cache import carries_real_lengths
+from edgeemu.experiments.init.ordinary_cache import carries_real_lengths, carry_logged_lengths
 from edgeemu.experiments.init.user_files import FOLDER_KEY, UserTables, attach_files, has_column
 from edgeemu.logs.columns.locations import named_columns
 from edgeemu.maths import Floats
@@ -34,8 +34,8 @@ def fit(
     enough. `changes` are consulted, and not applied.
     """
     asked = draft.source.changed(changes).tables
-    lengths = "equal" if _asks_for_equal_lengths(changes) else "real"
-    tables = attach_files(draft, files, asked, lengths)
+    lengths = _lengths_asked_for(changes)
+    tables = attach_files(draft, files, asked, "equal" if lengths == "equal" else "real")
     if "catalog" in files or "workload" in files:
         _fit_catalog(draft, tables, keep_counts)
         _fit_lengths(draft, tables, asked, lengths)
@@ -49,10 +49,10 @@ def fit(
         _fit_locations(draft, tables)
 
 
-def _asks_for_equal_lengths(changes: Mapping[str, Any]) -> bool:
+def _lengths_asked_for(changes: Mapping[str, Any]) -> object:
     """Only the user's own changes count, and not what the topology says."""
     catalog = Source("", "", Path(), {}).changed(changes).tables.get("catalog")
-    return isinstance(catalog, dict) and catalog.get("lengths") == "equal"
+    return catalog.get("lengths") if isinstance(catalog, dict) else None
 
 
 def _fit_catalog(draft: Draft, tables: UserTables, keep_counts: bool) -> None:
@@ -88,7 +88,7 @@ def _fit_caches(draft: Draft, files: int) -> None:
         draft.set({"users.cache": math.ceil(share * files)})
 
 
-def _fit_lengths(draft: Draft, tables: UserTables, asked: Mapping[str, Any], lengths: str) -> None:
+def _fit_lengths(draft: Draft, tables: UserTables, asked: Mapping[str, Any], lengths: object) -> None:
     """Puts the input's sizes on the wire, with an adversary who reads them there."""
     from_folder = FOLDER_KEY in draft.user_paths
     size_column = has_column(tables, "catalog", "size") or has_column(tables, "workload", "size")
@@ -102,8 +102,14 @@ def _fit_lengths(draft: Draft, tables: UserTables, asked: Mapping[str, Any], len
     sized = [stage for stage in stages if carries_real_lengths(registry, stage)]
     if from_folder and (lengths == "equal" or not sized):
         draft.drop("catalog", "lengths", "payload")
-    elif lengths == "real":
+    elif lengths != "equal":
         draft.set({"catalog.lengths": "real"})
+        if lengths is None and draft.replies_differ and carry_logged_lengths(registry, stages):
+            draft.set({"catalog.lengths": "logged"})
+            draft.notes.append(
+                'the log has statuses or ranges, so catalog.lengths is "logged": each reply has '
+                'the length that the log gives. With "real", each would be the whole file.'
+            )
         if sized:
             _add_fingerprint(draft, asked.get("adversary", {}), sized)
 

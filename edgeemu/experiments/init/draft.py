@@ -22,6 +22,9 @@ class Draft:
         self.warnings: list[str] = []
         self.locations: dict[str, Any] = {}
         """The columns of the user's trace that say where requests were made, by our names."""
+        self.replies_differ = False
+        """Whether the user's log has sizes, and statuses or ranges to go with them."""
+        self.notes: list[str] = []
         self.per_cell_keys = list(self.lists_of(original.topology.cells, *original.stages))
         """The stages' settings that the topology tunes cell by cell."""
 

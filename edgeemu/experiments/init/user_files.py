@@ -11,7 +11,7 @@ from edgeemu.experiments.init.draft import Draft
 from edgeemu.logs.columns.locations import location_headers, named_columns
 from edgeemu.logs.columns.rules import TRACE_COLUMNS
 from edgeemu.logs.columns.size import with_size
-from edgeemu.logs.fetches import keep_fetches
+from edgeemu.logs.fetches import keep_fetches, tells_replies_apart
 from edgeemu.logs.queries import without_queries
 from edgeemu.scenario.catalog.read import CATALOG_COLUMNS
 from edgeemu.scenario.inputs import columns_for, options_of, unclear_units
@@ -76,7 +76,7 @@ def _read(draft: Draft, name: str, paths: Sequence[Path], table: Any, lengths: s
         if settings.columns:  # The user's own would replace the guess.
             raise
         guess = unclear.likely
-        if name == "workload" and lengths == "real":
+        if name == "workload" and lengths != "equal":
             guess = with_size(paths, options, guess, unclear.whole_numbers)
         rows = read_table(paths, wanted, guess, key, options)
         draft.set({key: guess, f"{name}.guessed": True})
@@ -87,7 +87,9 @@ def _read(draft: Draft, name: str, paths: Sequence[Path], table: Any, lengths: s
         named = {column.name: settings.columns[column.name] for column in located}
         draft.locations = named or _readable_locations(paths, options, settings.columns, rows)
         rows = without_queries(rows, settings.drop_query)
+        told_apart = tells_replies_apart(rows)
         rows = keep_fetches(rows, settings.keep, str(paths[0]))
+        draft.replies_differ = told_apart and "size" in rows.table.column_names
     if name == "cells" and not settings.columns:
         _merge_repeated_sites(draft, rows)
     if "size" not in rows.table.column_names and any(column.in_bytes for column in wanted):

@@ -8,7 +8,7 @@ from edgeemu.engine import PROVIDER, Message, Node, on
 from edgeemu.errors import RunError
 from edgeemu.maths import Floats, Ints
 from edgeemu.scenario.catalog.model import Catalog
-from edgeemu.scheme.serving.users import Reply, Request
+from edgeemu.scheme.serving.users import Reply, Request, SizedRequest
 from edgeemu.scheme.sizes.lengths import Lengths
 from edgeemu.scheme.stage_outputs import Estimate, Unleased
 
@@ -152,3 +152,12 @@ class Station(Node):
             return  # it is not in stock
         omitted = 0 if self.__lengths is None else self.__lengths.omitted(file, data)
         self.send(sender, Reply(request.ticket, data), omitted)
+
+    @on(SizedRequest)
+    def _serve_sized(self, sender: int, request: SizedRequest) -> None:
+        lengths = self.__lengths
+        if lengths is None:
+            raise RunError("a Station needs `lengths` to answer with logged lengths. Give it them.")
+        if self.files[request.file] or not lengths.sizes[request.file]:
+            data, omitted = lengths.cut(request, self.files[request.file])
+            self.send(sender, Reply(request.ticket, data), omitted)

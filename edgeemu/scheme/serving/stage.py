@@ -10,6 +10,7 @@ import numpy as np
 from edgeemu.engine import SECOND, Node
 from edgeemu.errors import InputError, nearest
 from edgeemu.maths import Bools, Floats, Ints
+from edgeemu.scenario.inputs import Inputs
 from edgeemu.scenario.model import Scenario
 from edgeemu.scenario.movement.itinerary import Itinerary
 from edgeemu.scenario.schema.settings import Settings
@@ -56,6 +57,8 @@ class ServingStage(Stage[S]):
     """False if users take their misses to the base station, so that the backhaul shows none."""
     user_link: ClassVar[str] = "access"
     """The class of link on which users normally get their files."""
+    takes_logged_lengths: ClassVar[bool] = False
+    """For a `SizedStage`: whether all its nodes that users ask can answer a `SizedRequest`."""
     hides_hits: bool = False
     """Whether it claims that a reply's timing does not tell a hit from a miss."""
     has_parent: bool = False
@@ -74,7 +77,7 @@ class ServingStage(Stage[S]):
             "of requests", "Where users move: those with another cell than the user's last."
         ),
         "padding_overhead": Quantity(
-            "extra bytes per byte", "With real lengths: the padding sent to users, over the files."
+            "extra bytes per byte", "With real lengths: padding sent to users, over the other bytes."
         ),
     }
     takes: ClassVar[tuple[type, ...]] = (Estimate, Unleased)
@@ -88,6 +91,14 @@ class ServingStage(Stage[S]):
         super().__init__(scenario)
         self.requests = scenario.requests(self.name)
         self.per_epoch = self.requests.count
+
+    def check_sizes(self, inputs: Inputs) -> None:
+        if self.catalog.replies is not None and (self.equal_files or not self.takes_logged_lengths):
+            raise InputError(
+                f'catalog.lengths is "logged", but {self.name} cannot give each reply a length of '
+                'its own. Set catalog.lengths = "real", which gives each file its usual size.'
+            )
+        super().check_sizes(inputs)
 
     @property
     def epochs(self) -> int:

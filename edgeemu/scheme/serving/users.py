@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from edgeemu.engine import BS, CELL, USER, Fact, Message, Node, on
+from edgeemu.maths import Ints
+from edgeemu.scenario.catalog.model import Catalog
 from edgeemu.scenario.movement.itinerary import Itinerary
 from edgeemu.scenario.topology.model import Topology
 from edgeemu.scenario.workload.requests import Requests
@@ -29,8 +31,21 @@ class Request(Message, frozen=True):
     """The file's number."""
 
 
+class SizedRequest(Message, frozen=True):
+    """With logged lengths, users send this for `Request`. It stands for a range or a condition."""
+
+    ticket: int
+    """What tells this request from all others."""
+    file: int
+    """The file's number."""
+    length: int
+    """The bytes that the reply is to have, before its header and any padding."""
+    bodiless: bool = False
+    """Whether the reply can have no body, as a 304 cannot."""
+
+
 class Reply(Message, frozen=True):
-    """A whole file."""
+    """A whole file, or as much of it as a `SizedRequest` asks for."""
 
     ticket: int
     """The ticket of the request that it answers."""
@@ -82,6 +97,26 @@ def owner(ticket: int) -> int:
 
 
 @dataclass(frozen=True)
+class LoggedLengths:
+    """What users need to ask for the lengths in a log, and to check the replies."""
+
+    usual: Ints
+    """Each file's size, for requests that come from no log, as in an adversary's rehearsal."""
+    short_hashes: dict[tuple[int, int], bytes]
+    """By file and length: the SHA-256 of a reply that has less than a frame carries of its file."""
+
+    @classmethod
+    def of(cls, catalog: Catalog) -> "LoggedLengths | None":
+        replies = catalog.replies
+        if replies is None or catalog.lengths is None:
+            return None
+        short = replies.lengths < np.minimum(catalog.lengths[replies.files], catalog.payload)
+        pairs = zip(replies.files[short].tolist(), replies.lengths[short].tolist(), strict=True)
+        hashes = {(file, n): sha256(catalog.head(file)[:n]).digest() for file, n in pairs}
+        return cls(catalog.lengths, hashes)
+
+
+@dataclass(frozen=True)
 class UsersConfig:
     """What users are configured with."""
 
@@ -93,12 +128,14 @@ class UsersConfig:
     """The workload, of which each population makes its own members' requests."""
     per_epoch: int
     """Requests in each delivery phase."""
+    logged: LoggedLengths | None = None
 
 
 def configure_users(stage: Any) -> UsersConfig:
     """From any stage that has `requests` and `per_epoch`."""
     hashes = stage.reply_hashes if hasattr(stage, "reply_hashes") else stage.catalog.hashes
-    return UsersConfig(stage.topology, hashes, stage.requests, stage.per_epoch)
+    logged = getattr(stage, "logged_lengths", None)
+    return UsersConfig(stage.topology, hashes, stage.requests, stage.per_epoch, logged)
 
 
 class Users(Node):
@@ -119,6 +156,7 @@ class Users(Node):
         self.pending = {}
         self._requests = config.requests
         self._per_epoch = config.per_epoch
+        self.__logged = config.logged
         self._home = config.topology.home
         self._itinerary: Itinerary | None = None
         if config.topology.movement is not None:
@@ -133,6 +171,20 @@ class Users(Node):
         """Starts to fetch a file for the current member, whose home cell is `home`, or -1."""
         raise NotImplementedError
 
+    def asking(self, ticket: int) -> Request | SizedRequest:
+        """The message that asks for a pending request's file, with its length if that is logged."""
+        file, _, number = self.pending[ticket]
+        if self.__logged is None:
+            return Request(ticket, file)
+        return SizedRequest(ticket, file, *self.__wanted(self.__logged, file, number))
+
+    def __wanted(self, logged: LoggedLengths, file: int, number: int) -> tuple[int, bool]:
+        trace = self._requests.trace
+        if trace is None or trace.lengths is None or trace.bodiless is None:
+            return logged.usual.item(file), False
+        place = number - self._requests.first
+        return trace.lengths.item(place), trace.bodiless.item(place)
+
     def accept(self, ticket: int, data: bytes) -> bool:
         """Ends a pending request as delivered, if the bytes have the file's hash."""
         entry = self.pending.get(ticket)
@@ -140,6 +192,9 @@ class Users(Node):
             return False
         file, asked, number = entry
         expected = self.hashes[file]
+        if (logged := self.__logged) is not None:
+            length, _ = self.__wanted(logged, file, number)
+            expected = logged.short_hashes.get((file, length), expected)
         known = type(data) is bytes and self._verified.get(expected) == data
         if not known and not self._verify(data, expected):
             return False
@@ -167,7 +222,7 @@ class Users(Node):
             return
         if not servers:
             return self.fail(ticket)
-        request = Request(ticket, self.pending[ticket][0])
+        request = self.asking(ticket)
 
         def move_on() -> None:
             self.fetch_whole(ticket, servers[1:])
@@ -249,4 +304,4 @@ class HomeUsers(Users):
             cells = [CELL + each for each in self.reach(self.address - USER)]
             self.fetch_whole(ticket, [*cells, BS])
         else:
-            self.send(BS if home < 0 else CELL + home, Request(ticket, file))
+            self.send(BS if home < 0 else CELL + home, self.asking(ticket))

@@ -3,13 +3,15 @@
 As in a packet capture, a frame carries the first bytes of a file and stands for the rest.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from edgeemu.engine import Message
 from edgeemu.engine.messages import CODECS
 from edgeemu.maths import Floats, Ints
+from edgeemu.scheme.serving.users import SizedRequest
+from edgeemu.scheme.sizes.padding import PaddingRule
 from edgeemu.trace.view import DOWN
 
 
@@ -20,9 +22,12 @@ class Lengths:
     sizes: Ints
     """Each file's own size."""
     padded: Ints
-    """What each file takes on the wire."""
+    """What each file takes on the wire, with its header and padding."""
     pads: bool = False
     """Whether the stage has a `padding`."""
+    header: int = 0
+    """The bytes that every reply has beside its file."""
+    rule: PaddingRule = field(default_factory=PaddingRule)
 
     @classmethod
     def equal(cls, files: int, payload: int) -> "Lengths":
@@ -33,6 +38,11 @@ class Lengths:
     def omitted(self, file: int, data: bytes) -> int:
         """The `omitted` to send with a message that has `data` in place of the whole file."""
         return self.padded.item(file) - len(data)
+
+    def cut(self, request: SizedRequest, data: bytes) -> tuple[bytes, int]:
+        """The data and the `omitted` that answer `request`, from the `data` of the whole file."""
+        data = data[: request.length]
+        return data, self.rule.one(request.length + self.header, request.bodiless) - len(data)
 
 
 @dataclass(frozen=True)

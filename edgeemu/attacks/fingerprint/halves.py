@@ -1,0 +1,58 @@
+"""On logged lengths, what each half of a log teaches about the other.
+
+A page that is made afresh has another length each time. A table of the very replies under attack
+would name every one of them, which no eavesdropper could. So a reply is only ever judged by what
+the other half of the users taught.
+"""
+
+from typing import Any, Final
+
+import numpy as np
+
+from edgeemu.attacks.fingerprint.tables import merged
+from edgeemu.engine import Dice
+from edgeemu.maths import Bools, Floats
+from edgeemu.scenario.workload.requests import Requests
+from edgeemu.scheme.sizes.lengths import ReplyLengths
+from edgeemu.scheme.sizes.stage import REPLY_HEADER, SizedStage
+
+USER_LINKS: Final = ("access", "macro")
+"""The classes of link whose replies have the log's lengths. Caches fetch whole files."""
+_TIE_BREAK: Final = 1e-9
+
+
+def splits_users(requests: Requests) -> bool:
+    """Whether the log has users enough for two halves."""
+    assert requests.trace is not None
+    users = requests.trace.users
+    return users is not None and len(np.unique(users[: requests.count] % 2)) > 1
+
+
+def second_half(requests: Requests) -> Bools:
+    """For each request, whether it is by every second user or, failing that, in the later half."""
+    trace = requests.trace
+    if trace is not None and trace.users is not None and splits_users(requests):
+        odd: Bools = trace.users[: requests.count] % 2 == 1
+        return odd
+    return 2 * np.arange(requests.count) >= requests.warmup + requests.count
+
+
+def taught(stage: SizedStage[Any], half: Bools) -> ReplyLengths:
+    """The replies to the requests in `half`, and below those in weight, each file's usual one."""
+    assert stage.requests.trace is not None
+    places = np.flatnonzero(half)
+    files = stage.requests.trace.files[places]
+    replies = stage.replies_to(stage.requests.first + places, files)
+    padded = stage.lengths.rule.padded(replies.lengths, replies.bodiless)
+    every_file = np.arange(stage.catalog.files)
+    asked: Floats = np.bincount(files, minlength=len(every_file)) + 1.0
+    table = merged(
+        ReplyLengths(
+            files=np.concatenate([files, every_file]),
+            lengths=REPLY_HEADER + np.concatenate([padded, stage.lengths.padded]),
+            weights=np.concatenate([replies.weights, asked / (asked.sum() + 1)]),
+        )
+    )
+    # A file's number is its rank in the whole log, so it must not break ties.
+    weights = table.weights * (1 + _TIE_BREAK * Dice(0).uniforms(table.files))
+    return ReplyLengths(table.files, table.lengths, weights)
