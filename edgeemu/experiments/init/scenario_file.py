@@ -78,7 +78,7 @@ def write_scenario(
 
     text = commented_toml(title, draft.source.tables, job.scenario, registry, draft.remarks)
     _write(out, text, copies.values())
-    return Written(inputs.notes, draft.warnings + inputs.warnings)
+    return Written(inputs.notes + draft.notes, draft.warnings + inputs.warnings)
 
 
 def _drop_bundled_tables(draft: Draft, keys: Iterable[str]) -> None:

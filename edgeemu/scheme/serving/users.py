@@ -171,7 +171,7 @@ class Users(Node):
         """Starts to fetch a file for the current member, whose home cell is `home`, or -1."""
         raise NotImplementedError
 
-    def asking(self, ticket: int) -> Request | SizedRequest:
+    def request_message(self, ticket: int) -> Request | SizedRequest:
         """The message that asks for a pending request's file, with its length if that is logged."""
         file, _, number = self.pending[ticket]
         if self.__logged is None:
@@ -222,7 +222,7 @@ class Users(Node):
             return
         if not servers:
             return self.fail(ticket)
-        request = self.asking(ticket)
+        request = self.request_message(ticket)
 
         def move_on() -> None:
             self.fetch_whole(ticket, servers[1:])
@@ -304,4 +304,4 @@ class HomeUsers(Users):
             cells = [CELL + each for each in self.reach(self.address - USER)]
             self.fetch_whole(ticket, [*cells, BS])
         else:
-            self.send(BS if home < 0 else CELL + home, self.asking(ticket))
+            self.send(BS if home < 0 else CELL + home, self.request_message(ticket))
