@@ -86,7 +86,7 @@ def with_usual_sizes(
     table = table.select(others)
     table = table.set_column(others.index("size"), "size", pa.array(whole, from_pandas=True))
     sent = _bytes_sent(rows, answers)
-    if ((sent != whole * _unit(rows, "size")) & ~np.isnan(sent) & answers.kept).any():
+    if ((sent != whole * _unit(rows, "size")) & answers.kept).any():
         table = table.append_column(SENT, pa.array(sent, from_pandas=True))
     if (bodiless := answers.bodiless).any() and BODILESS not in others:
         table = table.append_column(BODILESS, pa.array(bodiless.astype(np.int8)))

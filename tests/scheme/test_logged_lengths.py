@@ -213,7 +213,10 @@ def test_init_reads_replies_as_they_were(tmp_path, name, asked, chosen, counts, 
 
 def test_init_leaves_real_lengths_to_a_stage_that_cannot_carry_logged_ones(tmp_path):
     log = INPUT / "redirects-and-aborts.log"
-    assert from_init(tmp_path, log, {"stages": ["leasing"], "replacement": None, "adversary": {}})[1] == "real"
+    assert (
+        from_init(tmp_path, log, {"stages": ["leasing"], "replacement": None, "adversary": {}})[1]
+        == "real"
+    )
 
 
 @pytest.mark.full

@@ -88,7 +88,9 @@ def _fit_caches(draft: Draft, files: int) -> None:
         draft.set({"users.cache": math.ceil(share * files)})
 
 
-def _fit_lengths(draft: Draft, tables: UserTables, asked: Mapping[str, Any], lengths: object) -> None:
+def _fit_lengths(
+    draft: Draft, tables: UserTables, asked: Mapping[str, Any], lengths: object
+) -> None:
     """Puts the input's sizes on the wire, with an adversary who reads them there."""
     from_folder = FOLDER_KEY in draft.user_paths
     size_column = has_column(tables, "catalog", "size") or has_column(tables, "workload", "size")

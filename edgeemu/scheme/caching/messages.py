@@ -5,6 +5,7 @@ from typing import Final
 import msgspec
 
 from edgeemu.engine import Fact, Message
+from edgeemu.scheme.serving.users import SizedRequest
 
 NO_RANK: Final = -1
 
@@ -25,6 +26,7 @@ class Demand(msgspec.Struct, gc=False):
     rank: int = NO_RANK  # the highest among the caches that it has passed
     placed: bool = False  # whether the only copy to be left is here, or further up
     hidden: bool = True  # whether the cache's hiding, if it has any, holds the reply back
+    wanted: SizedRequest | None = None  # with logged lengths, what a user asked for
 
 
 class RankedRequest(Message, frozen=True):

@@ -25,7 +25,7 @@ from edgeemu.scheme.caching.messages import (
 )
 from edgeemu.scheme.caching.placement import Placement
 from edgeemu.scheme.eviction import EvictionPolicy
-from edgeemu.scheme.serving.users import Lookup, Reply, Request, make_ticket
+from edgeemu.scheme.serving.users import Lookup, Reply, Request, SizedRequest, make_ticket
 from edgeemu.scheme.sizes.lengths import Lengths
 
 TICKETS_REMEMBERED: Final = 1 << 16
@@ -113,7 +113,10 @@ class Cache(Node):
                 return
             demand = latest
         kind = Uncached if demand.placed and role(demand.asker) == CELL else Reply
-        omitted = self._config.lengths.omitted(demand.file, data)
+        if demand.wanted is None:
+            omitted = self._config.lengths.omitted(demand.file, data)
+        else:
+            data, omitted = self._config.lengths.cut(demand.wanted, data)
         self.send(demand.asker, kind(demand.ticket, data), omitted)
 
     # Looking up
@@ -121,6 +124,10 @@ class Cache(Node):
     @on(Request)
     def _request(self, sender: int, request: Request) -> None:
         self._look_up(Demand(sender, request.ticket, request.file, self.now))
+
+    @on(SizedRequest)
+    def _sized_request(self, sender: int, request: SizedRequest) -> None:
+        self._look_up(Demand(sender, request.ticket, request.file, self.now, wanted=request))
 
     @on(RankedRequest)
     def _ranked_request(self, sender: int, request: RankedRequest) -> None:

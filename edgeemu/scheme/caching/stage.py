@@ -50,6 +50,7 @@ class CachingStage(SizedStage[S]):
     links: ClassVar[tuple[str, ...]] = (*SizedStage.links, "transit")
     takes_graph = True
     takes_moving_users = True
+    takes_logged_lengths = True
     counts_files = False
     quantities: ClassVar[Mapping[str, Quantity]] = {
         "hits": Quantity("requests", "Those whose file was in the cache of the user's cell."),

@@ -77,7 +77,8 @@ class ServingStage(Stage[S]):
             "of requests", "Where users move: those with another cell than the user's last."
         ),
         "padding_overhead": Quantity(
-            "extra bytes per byte", "With real lengths: padding sent to users, over the other bytes."
+            "extra bytes per byte",
+            "With real lengths: padding sent to users, over the other bytes.",
         ),
     }
     takes: ClassVar[tuple[type, ...]] = (Estimate, Unleased)
