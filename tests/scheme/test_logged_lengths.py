@@ -14,6 +14,8 @@ from edgeemu.experiments.run import measure
 from edgeemu.extend import SizedSettings, SizedStage
 from edgeemu.scheme.sizes.stage import REPLY_HEADER
 
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
 INPUT = Path(__file__).parents[1] / "fixtures" / "input"
 ROWS = [
     ("page", 200, 1000),
@@ -94,7 +96,7 @@ def test_caches_fetch_and_count_usual_sizes_and_the_folder_runs_again(tmp_path):
         ({}, [size + 300 for size in SENT]),
         ({"padding": "power-of-two"}, [2048, 300, 512, 2048, 4096, 512, 512, 512, 512]),
         ({"padding": "largest"}, [3300, 300, *[3300] * 7]),
-        ({"padding": "block", "block": 1000}, [2000, 1000, 1000, 2000, 4000, *[1000] * 4]),
+        ({"padding": "block", "block": "1 kB"}, [2000, 1000, 1000, 2000, 4000, *[1000] * 4]),
     ],
     ids=str,
 )
@@ -109,7 +111,7 @@ def test_the_header_comes_before_padding_and_only_block_pads_a_304(tmp_path, cha
 
 @pytest.mark.parametrize("stage", ["replacement", "probabilistic", "leasing"])
 def test_real_lengths_take_a_header_too(tmp_path, stage):
-    changes = {"stages": [stage], "catalog.lengths": "real", "catalog.header": 300}
+    changes = {"stages": [stage], "catalog.lengths": "real", "catalog.header": "300 B"}
     run = edgeemu.run(scenario(tmp_path), set=changes, inline=True, out=tmp_path / "run")
     assert lengths(replies(run)) == [1300] * 5 + [320] * 3 + [300]
 
@@ -118,6 +120,7 @@ def test_merged_misses_and_retries_keep_their_own_lengths(tmp_path):
     rows = [(n % 5, "page", 206 if n % 2 else 200, n if n % 2 else 500) for n in range(200)]
     tables = scenario(tmp_path, rows, "user,file,status,size", gap=0.0001)
     changes = {"links.access.loss": 0.2, "links.backhaul.loss": 0.5, "replacement.hide_hits": True}
+    changes["cells.cache"] = 1
     run = edgeemu.run(tables, set=changes, inline=True, out=tmp_path / "run")
     sent = replies(run)
     assert len(sent) > len(rows) and metrics(run.result)["delayed_hits"] > 0
@@ -236,7 +239,7 @@ def test_ray_gives_the_same_digest(tmp_path, padding, loss):
     rows = [(draw.randrange(12), *draw.choice(ROWS)) for _ in range(400)]
     tables = scenario(tmp_path, rows, "user,file,status,size", gap=0.001)
     changes = EAVESDROPPER | {"cells.count": 2, "replacement.padding": padding}
-    changes |= {"links.access.loss": loss, "links.backhaul.loss": loss, "catalog.header": 300}
+    changes |= {"links.access.loss": loss, "links.backhaul.loss": loss, "catalog.header": "300 B"}
     inline = edgeemu.run(tables, set=changes, inline=True, out=tmp_path / "inline").result
     on_ray = edgeemu.run(tables, set=changes, actors=2, out=tmp_path / "ray").result
     assert on_ray["digest"] == inline["digest"]
