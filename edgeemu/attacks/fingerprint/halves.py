@@ -16,8 +16,6 @@ from edgeemu.scenario.workload.requests import Requests
 from edgeemu.scheme.sizes.lengths import ReplyLengths
 from edgeemu.scheme.sizes.stage import REPLY_HEADER, SizedStage
 
-USER_LINKS: Final = ("access", "macro")
-"""The classes of link whose replies have the log's lengths. Caches fetch whole files."""
 _TIE_BREAK: Final = 1e-9
 
 

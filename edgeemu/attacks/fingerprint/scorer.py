@@ -6,6 +6,7 @@ from typing import Any, Final
 
 import numpy as np
 
+from edgeemu.attacks.fingerprint.halves import second_half, splits_users, taught
 from edgeemu.attacks.fingerprint.tables import held_out_error, information, merged
 from edgeemu.attacks.scoring.finding import Finding
 from edgeemu.attacks.scoring.guesses import Guesses, GuessScorer
@@ -17,7 +18,7 @@ from edgeemu.scheme.eviction import POLICIES
 from edgeemu.scheme.metrics import Mean, Metric
 from edgeemu.scheme.sizes.lengths import ReplyLengths
 from edgeemu.scheme.sizes.padding import best_error
-from edgeemu.scheme.sizes.stage import RequestedFiles, SizedStage
+from edgeemu.scheme.sizes.stage import USER_LINKS, RequestedFiles, SizedStage
 from edgeemu.trace.batch import Batch
 from edgeemu.trace.view import tap_class, tap_directions
 
@@ -54,6 +55,9 @@ class FingerprintScorer(GuessScorer):
         self._blind = Mean(0, 1, skewed=stage.skewed_units)
         self._halves = [Counter[tuple[int, int]](), Counter[tuple[int, int]]()]
         self._unexplained = 0
+        is_logged = stage.catalog.replies is not None and self._links[0] in USER_LINKS
+        # On logged lengths: which requests are judged by what the first half taught.
+        self._second = second_half(stage.requests) if is_logged else None
         # The request and the length of each frame from `_first` on, until it is guessed.
         self._waiting = np.empty((2, 0), np.int64)
 
@@ -64,6 +68,9 @@ class FingerprintScorer(GuessScorer):
         if table is None or not table.weights.any():
             return None
         self._expected = merged(table)
+        if self._second is not None:
+            halves = (~self._second, self._second)
+            return {"halves": [vars(taught(self.stage, half)) for half in halves]}
         return {"replies": vars(self._expected), "taste": self._local_taste()}
 
     def _local_taste(self) -> Floats:
@@ -99,14 +106,21 @@ class FingerprintScorer(GuessScorer):
         requests, lengths = self._waiting[:, places]
         self._waiting = self._waiting[:, places.max() + 1 :]
         self._first += int(places.max()) + 1
-        self._unexplained += int(np.asarray(answer.fields["unexplained"]).sum())
 
         counted = self.stage.counted(requests)
         requests = requests[counted]
         files = self._requested.of(requests)
         units = self.stage.units(requests)
-        self.error.add(np.asarray(answer.fields["file"])[counted] != files, units)
-        self._blind.add(files != answer.fields["favourite"], units)
+        fields = {name: np.asarray(values) for name, values in answer.fields.items()}
+        if self._second is None:
+            fields["file"] = fields["file"][counted]
+        else:
+            other_half = np.where(self._second[requests - self.stage.requests.first], 0, 1)
+            frames = np.flatnonzero(counted)
+            fields = {name: both[other_half, frames] for name, both in fields.items()}
+        self._unexplained += int(fields["unexplained"].sum())
+        self.error.add(fields["file"] != files, units)
+        self._blind.add(files != fields["favourite"], units)
         workload = self.stage.requests
         late = 2 * (requests - workload.first) >= workload.warmup + workload.count
         for half, rows in zip(self._halves, (~late, late), strict=True):
@@ -142,7 +156,14 @@ class FingerprintScorer(GuessScorer):
                 "which files miss. A sweep over seeds gives one."
             )
         granted = "It was granted the files' sizes, which anyone can crawl, and their popularity."
-        if all(self._halves):
+        if self._second is not None:
+            metrics["held_out_error"] = Metric(metrics["error"].measured)
+            whose = "users" if splits_users(self.stage.requests) else "log, in time,"
+            granted = (
+                "It was granted the files' usual sizes, which anyone can crawl. Each reply was "
+                f"judged only by what the other half of the {whose} taught."
+            )
+        elif all(self._halves):
             held_out = held_out_error(self._expected, self._halves)
             metrics["held_out_error"] = Metric(held_out)
             if held_out < least_error:
@@ -175,6 +196,10 @@ class FingerprintScorer(GuessScorer):
             blind = self._blind.metric()
             return {"error": error, "prior_error": blind, "bits": Metric(bits)}
         weights = expected.weights
+        if self._second is not None:  # the best error for these very replies is out of its reach
+            predicted = information(expected.files, expected.lengths, weights)
+            errors = {"error": self.error.metric(), "prior_error": self._blind.metric()}
+            return errors | {"bits": Metric(bits, predicted=predicted)}
         favourite = np.bincount(expected.files, weights).max() / weights.sum()
         return {
             "error": self.error.metric(best_error(expected.lengths, weights)),

@@ -11,7 +11,7 @@ import numpy as np
 from edgeemu.experiments.audit.subject import EAVESDROPPER, LEARNER, Subject
 from edgeemu.experiments.targets import Target, exactly
 from edgeemu.scheme.metrics import Metric
-from edgeemu.scheme.sizes.padding import Padding, best_error, entropy, overhead, pad
+from edgeemu.scheme.sizes.padding import Padding, PaddingChoice, entropy, fit_rule, named, overhead
 
 _USUAL_MAX_PADDING: Final = 0.12
 _COARSE: Final = (0.01, 0.02, 0.04, 0.08, 0.16, 0.32, 0.64, 1.3, 2.6, 5.2, 10.0, 20.0, 50.0)
@@ -79,9 +79,8 @@ def defences(subject: Subject, targets: Sequence[Target]) -> list[Defence]:
 
 def least_max_padding(subject: Subject, targets: Sequence[Target]) -> float:
     """The cheapest `max_padding` that meets the targets on sizes, which follow from the log."""
-    catalog = subject.job.scenario.catalog
-    sizes = subject.stage.lengths.sizes
-    frequencies = subject.stage.requests.frequencies()
+    replies = subject.stage.expected_replies
+    frequencies = replies.weights
     requests = max(subject.counted_requests, 1)
     on_sizes = [target for target in targets if target.metric in (*_EXACT, _BITS, _LEARNED)]
     if not on_sizes:
@@ -89,14 +88,15 @@ def least_max_padding(subject: Subject, targets: Sequence[Target]) -> float:
 
     @cache
     def cost_if_enough(most: float) -> float | None:
-        padded = pad("optimal", sizes, catalog.popularity, most)
-        error = best_error(padded, frequencies)  # no attack on lengths does better
+        rule = fit_rule(PaddingChoice("optimal", most), subject.stage.fitted_to)
+        padded = rule.padded(replies.lengths, replies.bodiless)
+        error = 1 - named(replies.files, padded, frequencies)  # no attack on lengths does better
         margin = _MARGIN * math.sqrt(error * (1 - error) / requests)
         leaks = dict.fromkeys(_EXACT, exactly(error))
         leaks[_BITS] = exactly(entropy(padded, frequencies))
         leaks[_LEARNED] = Metric(error, error - margin, error + margin)
         enough = all(target.met_by(leaks[target.metric]) for target in on_sizes)
-        return overhead(sizes, padded, frequencies) if enough else None
+        return overhead(replies.lengths, padded, frequencies) if enough else None
 
     enough = next((most for most in _COARSE if cost_if_enough(most) is not None), None)
     if enough is None:

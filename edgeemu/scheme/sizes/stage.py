@@ -8,6 +8,7 @@ import numpy as np
 
 from edgeemu.engine import Node
 from edgeemu.maths import Ints
+from edgeemu.scenario.catalog.replies import tally
 from edgeemu.scenario.inputs import Inputs
 from edgeemu.scenario.schema import limits
 from edgeemu.scenario.schema.settings import Amount, Count, Settings, Size
@@ -15,9 +16,9 @@ from edgeemu.scenario.schema.tables import ServingSettings
 from edgeemu.scheme.metrics import Mean, Outcome
 from edgeemu.scheme.serving.origin import Provider, Station
 from edgeemu.scheme.serving.stage import ServingMeter, ServingStage
-from edgeemu.scheme.serving.users import HomeUsers, Reply, Requested
+from edgeemu.scheme.serving.users import HomeUsers, LoggedLengths, Reply, Requested
 from edgeemu.scheme.sizes.lengths import Lengths, ReplyLengths, frame_length
-from edgeemu.scheme.sizes.padding import Padding, PaddingRule, Replies, fit_rule, overhead
+from edgeemu.scheme.sizes.padding import Padding, Replies, fit_rule, overhead
 from edgeemu.scheme.sizes.padding.rule import DEFAULT_BUDGET, DEFAULT_MAX_PADDING, TLS_RECORD
 from edgeemu.scheme.sizes.padding_plot import padding_picture
 from edgeemu.scheme.stage import Meter, left_before
@@ -25,6 +26,8 @@ from edgeemu.scheme.stage_outputs import Estimate
 from edgeemu.trace.batch import Batch
 
 REPLY_HEADER: Final = frame_length(Reply(0, b""))
+USER_LINKS: Final = ("access", "macro")
+"""The classes of link on which replies can have logged lengths. Caches fetch whole files."""
 _SECONDS_PER_YEAR: Final = 31_557_600
 
 
@@ -49,7 +52,8 @@ S = TypeVar("S", bound=SizedSettings)
 class SizedStage(ServingStage[S]):
     """A serving stage that carries real lengths where the catalog has them.
 
-    Its nodes send each file with `omitted=lengths.omitted(file, data)`.
+    Its nodes send each file with `omitted=lengths.omitted(file, data)`. If it
+    `takes_logged_lengths`, they answer a `SizedRequest` with `lengths.cut(request, data)`.
     """
 
     equal_files = False
@@ -61,14 +65,52 @@ class SizedStage(ServingStage[S]):
         catalog = self.catalog
         if catalog.lengths is None:
             return Lengths.equal(catalog.files, catalog.payload)
-        padded = self._rule.padded(catalog.lengths)
-        return Lengths(catalog.lengths, padded, self.settings.padding != "none")
+        rule = fit_rule(self.settings, self.fitted_to)
+        padded = rule.padded(catalog.lengths + catalog.header)
+        return Lengths(catalog.lengths, padded, rule.padding != "none", catalog.header, rule)
+
+    @property
+    def fitted_to(self) -> Replies:
+        catalog = self.catalog
+        sizes = catalog.lengths
+        assert sizes is not None
+        logged = catalog.replies
+        if logged is None:
+            return Replies.of_files(sizes + catalog.header, catalog.popularity)
+        # Caches fetch every file whole, even one that no user gets so. Hence the rows of weight 0.
+        return Replies(
+            np.concatenate([logged.files, np.arange(catalog.files)]),
+            np.concatenate([logged.lengths, sizes]) + catalog.header,
+            np.concatenate([logged.counts, np.zeros(catalog.files)]),
+            np.concatenate([logged.bodiless, np.zeros(catalog.files, np.bool_)]),
+        )
+
+    def replies_to(self, numbers: Ints, files: Ints) -> Replies:
+        """For meters and scorers: the unpadded reply to each of these requests for `files`."""
+        trace = self.requests.trace
+        weights = np.ones(len(files))
+        if trace is None or trace.lengths is None or trace.bodiless is None:
+            return Replies(files, self.lengths.sizes[files] + self.lengths.header, weights)
+        places = numbers - self.requests.first
+        lengths = trace.lengths[places] + self.lengths.header
+        return Replies(files, lengths, weights, trace.bodiless[places])
 
     @cached_property
-    def _rule(self) -> PaddingRule:
-        assert self.catalog.lengths is not None
-        replies = Replies.of_files(self.catalog.lengths, self.catalog.popularity)
-        return fit_rule(self.settings, replies)
+    def expected_replies(self) -> Replies:
+        """For meters and scorers: the unpadded replies after the warm-up, with their shares."""
+        requests = self.requests
+        trace = requests.trace
+        header = self.lengths.header
+        if trace is None or trace.lengths is None or trace.bodiless is None:
+            return Replies.of_files(self.lengths.sizes + header, requests.frequencies())
+        counted = slice(requests.warmup, requests.count)
+        logged = tally(trace.files[counted], trace.lengths[counted], trace.bodiless[counted])
+        shares = logged.counts / logged.counts.sum()
+        return Replies(logged.files, logged.lengths + header, shares, logged.bodiless)
+
+    @cached_property
+    def logged_lengths(self) -> LoggedLengths | None:
+        return LoggedLengths.of(self.catalog)
 
     @cached_property
     def reply_hashes(self) -> list[bytes]:
@@ -83,7 +125,8 @@ class SizedStage(ServingStage[S]):
                     'Set catalog.lengths = "real".'
                 )
             return
-        sent = self.requests.count * float(self.lengths.padded.max()) + self.lengths.sizes.sum()
+        longest = max(self.lengths.padded.max(), self.lengths.rule.one(self.catalog.longest))
+        sent = self.requests.count * float(longest) + self.lengths.sizes.sum()
         slowest = min(self.scenario.links[link].rate for link in self.links)
         years = 8 * float(sent) / slowest / _SECONDS_PER_YEAR
         limits.VIRTUAL_YEARS.check(years, "links", "Files this large need higher rates.")
@@ -103,9 +146,13 @@ class SizedStage(ServingStage[S]):
         By default a reply is one frame that stands for the whole padded file. Where the table
         is not `exact`, the attack improves on it by emulating the stage itself.
         """
+        exact = link == self.user_link and isinstance(self.users(range(1)), HomeUsers)
+        if self.catalog.replies is not None and link in USER_LINKS:
+            replies = self.expected_replies
+            padded = self.lengths.rule.padded(replies.lengths, replies.bodiless)
+            return ReplyLengths(replies.files, REPLY_HEADER + padded, replies.weights, exact=exact)
         files = np.arange(self.catalog.files)
         lengths = REPLY_HEADER + self.lengths.padded
-        exact = link == self.user_link and isinstance(self.users(range(1)), HomeUsers)
         return ReplyLengths(files, lengths, self.requests.frequencies(), exact=exact)
 
 
@@ -145,7 +192,7 @@ class SizedMeter(ServingMeter):
         replies = frames.of(Reply) & (frames.on("access") | frames.on("macro"))
         replies &= stage.counted(frames.request)
         requests = frames.request[replies]
-        sizes = stage.lengths.sizes[self._requested.of(requests)]
+        sizes = stage.replies_to(requests, self._requested.of(requests)).lengths
         padding = frames.length[replies] - REPLY_HEADER - sizes
         self._overhead.add(padding, stage.units(requests), sizes)
 
@@ -154,13 +201,14 @@ class SizedMeter(ServingMeter):
         catalog = self.stage.catalog
         if catalog.lengths is None:
             return served
-        padded = self.stage.lengths.padded
-        frequencies = self.stage.requests.frequencies()
-        predicted: float | None = overhead(catalog.lengths, padded, frequencies)
+        rule = self.stage.lengths.rule
+        replies = self.stage.expected_replies
+        padded = rule.padded(replies.lengths, replies.bodiless)
+        predicted: float | None = overhead(replies.lengths, padded, replies.weights)
         notes = []
         if why := self.stage.requests.dependence:
             predicted = None
             notes.append(f"padding_overhead has no prediction, since {why}.")
         metrics = served.metrics | {"padding_overhead": self._overhead.metric(predicted)}
-        picture = padding_picture(Replies.of_files(catalog.lengths, frequencies), self.stage._rule)
+        picture = padding_picture(replies, rule)
         return Outcome(metrics, pictures=[picture], notes=notes)
