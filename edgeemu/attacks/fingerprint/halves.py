@@ -11,7 +11,7 @@ import numpy as np
 
 from edgeemu.attacks.fingerprint.tables import merged
 from edgeemu.engine import Dice
-from edgeemu.maths import Bools, Floats
+from edgeemu.maths import Bools
 from edgeemu.scenario.workload.requests import Requests
 from edgeemu.scheme.sizes.lengths import ReplyLengths
 from edgeemu.scheme.sizes.stage import REPLY_HEADER, SizedStage
@@ -43,7 +43,7 @@ def taught(stage: SizedStage[Any], half: Bools) -> ReplyLengths:
     replies = stage.replies_to(stage.requests.first + places, files)
     padded = stage.lengths.rule.padded(replies.lengths, replies.bodiless)
     every_file = np.arange(stage.catalog.files)
-    asked: Floats = np.bincount(files, minlength=len(every_file)) + 1.0
+    asked = np.bincount(files, minlength=len(every_file)) + 1.0
     table = merged(
         ReplyLengths(
             files=np.concatenate([files, every_file]),
