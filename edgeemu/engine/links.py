@@ -8,6 +8,7 @@ alone, at the moment of sending.
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
+from itertools import product
 from typing import Final
 
 import msgspec
@@ -18,6 +19,10 @@ from edgeemu.engine.rng import Dice, derive
 from edgeemu.maths import Ints
 
 LINK_CLASSES: Final = ("core", "backhaul", "macro", "access", "d2d", "secure", "transit")
+"""A frame's code holds its class's place here, so new ones go last."""
+OUTWARDS: Final = ("core", "backhaul", "transit", "macro", "access", "d2d", "secure")
+"""The same, as they are shown."""
+WIRELESS: Final = ("access", "macro", "d2d")
 NEVER: Final = 1 << 62
 
 _JOINS: Final = {
@@ -35,6 +40,12 @@ _JOINS: Final = {
 def link_class(one: int, other: int, secure: bool = False) -> str | None:
     """The class of link that can join two addresses, if any."""
     return _between(role(one), role(other), secure)
+
+
+def classes_at(node: int) -> set[str]:
+    """The classes of link that can end at a node."""
+    others = product((PROVIDER, BS, CELL, USER), (False, True))
+    return {kind for other, secure in others if (kind := link_class(node, other, secure))}
 
 
 @cache  # with many users, nearly every frame opens a link

@@ -73,7 +73,7 @@ def draw_ground(
 def _choose(first: int, count: int, taps: Taps) -> Ints:
     """The numbers of a role's nodes to draw: an even spread, and the ends of tapped links."""
     stride = max(math.ceil(count / _MOST_NODES[first]), 1)
-    tapped = [index(end) for ends in taps.single for end in ends if role(end) == first]
+    tapped = [index(end) for end in taps.ends if role(end) == first]
     numbers: Ints = np.union1d(np.arange(0, count, stride), np.array(tapped, np.int64))
     return numbers[numbers < count]
 
@@ -96,6 +96,7 @@ def _tapped_wires(at: _Positions, class_paths: Mapping[str, str], taps: Taps) ->
     for (one, other), tappers in taps.single.items():
         path = f"M{at[one]}L{at[other]}" if one in at and other in at else _dots(at, [one, other])
         wires.append(Wire("backhaul", path, tappers))
+    wires += [Wire("backhaul", _dots(at, [node]), tappers) for node, tappers in taps.nodes.items()]
     return [wire for wire in wires if wire.path and wire.tappers]
 
 

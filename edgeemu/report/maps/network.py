@@ -1,17 +1,17 @@
-"""What both maps are drawn from: the nodes' places, and who taps which link."""
+"""What the maps are drawn from: the nodes' places, and who taps which link."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Final
 
 import numpy as np
 
 from edgeemu.engine import CELL, USER
-from edgeemu.engine.links import LINK_CLASSES
+from edgeemu.engine.addresses import parse
+from edgeemu.engine.links import LINK_CLASSES, classes_at, link_class
 from edgeemu.maths import Floats
 from edgeemu.trace.store.folder import RunFolder, reading
 from edgeemu.trace.store.manifest import Listener, link_ends
-from edgeemu.trace.view import tap_class
 
 _LARGEST_VALUE: Final = 1e18
 _MOST_CORNERS: Final = 1_000
@@ -39,17 +39,29 @@ class Places:
 class Taps:
     """Who taps what. Adversaries are numbered in their order."""
 
-    def __init__(self, adversaries: Mapping[str, Listener]) -> None:
+    def __init__(self, adversaries: Mapping[str, Listener], used: Collection[str]) -> None:
+        """`used` are the classes of link that carried frames."""
         self.classes: dict[str, list[int]] = {link: [] for link in LINK_CLASSES}
         self.single: dict[tuple[int, int], list[int]] = {}
+        self.nodes: dict[int, list[int]] = {}
         self.names: dict[str, list[str]] = {link: [] for link in LINK_CLASSES}
         for number, (who, listener) in enumerate(adversaries.items()):
             for tap in listener.taps:
                 if ends := link_ends(tap):
                     self.single.setdefault((min(ends), max(ends)), []).append(number)
+                    self.names[link_class(*ends) or ""].append(f"{who} ({tap})")
+                elif (node := parse(tap)) is not None:
+                    self.nodes.setdefault(node, []).append(number)
+                    for link in classes_at(node) & set(used):
+                        self.names[link].append(f"{who} (at {tap})")
                 else:
                     self.classes[tap].append(number)
-                self.names[tap_class(tap) or ""].append(f"{who} ({tap})" if ends else who)
+                    self.names[tap].append(who)
+
+    @property
+    def ends(self) -> list[int]:
+        """The tapped nodes, and the ends of singly tapped links."""
+        return [*self.nodes, *(end for ends in self.single for end in ends)]
 
 
 def read_places(run: RunFolder) -> dict[int, Places]:

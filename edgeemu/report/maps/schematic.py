@@ -7,10 +7,10 @@ from typing import Any, Final
 import numpy as np
 
 from edgeemu.engine import BS, CELL, PROVIDER, USER, index, name, role
+from edgeemu.engine.links import link_class
 from edgeemu.maths import Ints
 from edgeemu.report.maps.network import Places, Taps, Wire
 from edgeemu.report.numbers import counted
-from edgeemu.trace.view import tap_class
 
 _WIDTH: Final = 440
 _MARGIN: Final = 35
@@ -30,7 +30,7 @@ def draw_schematic(
 ) -> dict[str, Any]:
     """The tiers, with a few of their nodes, and the classes of link that are used or tapped."""
     homes = places[USER].range_or_home.astype(np.int64)
-    tapped = [end for ends in taps.single for end in ends]
+    tapped = taps.ends
     cells = _choose(CELL, places[CELL].count, tapped)
     users = _choose(USER, places[USER].count, [*tapped, *_residents(cells, homes)])
     users.sort(key=lambda user: _home(user, homes))
@@ -42,8 +42,11 @@ def draw_schematic(
     ]
     for (one, other), tappers in taps.single.items():
         if one in at and other in at:
-            link = tap_class(f"{name(one)}:{name(other)}") or ""
+            link = link_class(one, other) or ""
             wires.append(Wire(link, _line(at, one, other), tappers))
+    for node, tappers in taps.nodes.items():
+        if node in at:
+            wires.append(Wire("whole", "M{:.0f} {}h0".format(*at[node]), tappers))
     parts = [
         f"{len(row)} of {counted(places[first].count, noun)}"
         for row, first, noun in ((cells, CELL, "cell"), (users, USER, "user"))

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Final
 
-from edgeemu.engine.links import LINK_CLASSES
+from edgeemu.engine.links import OUTWARDS
 from edgeemu.report import maps
 from edgeemu.report.html import fill
 from edgeemu.report.plots.images import stage_images
@@ -78,14 +78,20 @@ def _network(run: RunFolder, flows: Mapping[str, traffic.Traffic]) -> dict[str, 
             frames[kind.link] += tally.frames
             size[kind.link] += tally.bytes
     places = maps.read_places(run)
-    taps = maps.Taps(run.adversaries)
+    taps = maps.Taps(run.adversaries, +frames)
+    loads = maps.read_loads(run)
+    has_tiers = loads is None or (loads.next_hops < 0).all()
+    settings = run.outline.links
+    if loads is not None:
+        settings = settings | {"transit": settings.get("transit", {}) | loads.unlike}
     return {
-        "schematic": maps.draw_schematic(places, frames, taps),
+        "schematic": maps.draw_schematic(places, frames, taps) if has_tiers else None,
+        "graph": loads and maps.draw_graph(loads, taps),
         "ground": maps.draw_ground(places, frames, taps, maps.read_paths(run)),
         "tappers": [(n, who) for n, (who, each) in enumerate(run.adversaries.items()) if each.taps],
         "links": [
-            (link, run.outline.links.get(link, {}), frames[link], size[link], taps.names[link])
-            for link in LINK_CLASSES
+            (link, settings.get(link, {}), frames[link], size[link], taps.names[link])
+            for link in OUTWARDS
             if frames[link] or taps.names[link]
         ],
     }

@@ -84,6 +84,11 @@ def read_topology(
         _report_uncovered(reaches, user_count, inputs)
     elif graph is not None and graph.leaves is not None:
         reaches = reach.dealt_over(graph.leaves, user_count)
+    has_log = "workload.from" in inputs.tables  # which may give each request its cell
+    if graph is not None and graph.origin is not None and users.cells is None and not has_log:
+        _warn_of_empty_cells(
+            cell_count if graph.leaves is None else len(graph.leaves), user_count, inputs
+        )
 
     return Topology(
         cells=cell_count,
@@ -235,6 +240,14 @@ def _place_users(users: UserSettings, listed: Places, count: int, seed: int) -> 
         return Places(positions=scatter(users, count, seed))
     ids = None if listed.ids is None else listed.ids[:count]
     return Places(ids, listed.positions[:count])
+
+
+def _warn_of_empty_cells(cells: int, users: int, inputs: Inputs) -> None:
+    if users < cells:
+        inputs.warnings.append(
+            f"users.count: {users:,} users are dealt out over {cells:,} cells, so the last "
+            f"{cells - users:,} have none. For equal demand, set it to {cells:,} or a multiple."
+        )
 
 
 def _report_uncovered(reaches: reach.Reaches, users: int, inputs: Inputs) -> None:

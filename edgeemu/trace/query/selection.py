@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from edgeemu.engine.links import LINK_CLASSES
+from edgeemu.engine.links import LINK_CLASSES, OUTWARDS
 from edgeemu.engine.messages import type_code
 from edgeemu.maths import Ints
 from edgeemu.trace.batch import PHASES, Frames
@@ -115,7 +115,7 @@ class Selection:
 def _summary_order(kinds: list[tuple[str, ...]]) -> list[tuple[str, ...]]:
     """By stage as they ran, then by link from the core outwards or by direction, then by type."""
     stages = list(dict.fromkeys(kind[0] for kind in kinds))
-    outwards = [*LINK_CLASSES, *DIRECTIONS.values()]
+    outwards = [*OUTWARDS, *DIRECTIONS.values()]
 
     def rank(kind: tuple[str, ...]) -> tuple[int, int, list[str]]:
         stage, link, *rest = kind

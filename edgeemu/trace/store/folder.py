@@ -85,6 +85,14 @@ def _open_parquet(path: Path, **options: Any) -> Iterator[pq.ParquetFile]:
             yield file
 
 
+def read_parquet(path: Path) -> pa.Table:
+    """A whole file of a run, checked."""
+    with _open_parquet(path) as file:
+        table = file.read(use_threads=False)
+        table.validate(full=True)
+        return table
+
+
 @dataclass(frozen=True)
 class Part:
     """One file of the trace. Whatever it returns has been checked."""
@@ -195,10 +203,7 @@ class RunFolder:
 
     def table(self, name: str) -> pa.Table:
         """One of the folder's Parquet files, such as `network/cells.parquet`."""
-        with _open_parquet(self.path / name) as file:
-            table = file.read(use_threads=False)
-            table.validate(full=True)
-            return table
+        return read_parquet(self.path / name)
 
     @cached_property
     def scenario(self) -> dict[str, Any]:

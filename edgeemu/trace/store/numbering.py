@@ -7,6 +7,8 @@ import pyarrow as pa
 
 from edgeemu.maths import Floats
 from edgeemu.scenario.model import Scenario
+from edgeemu.scenario.topology.graph.model import Graph
+from edgeemu.scenario.topology.places import to_metres
 from edgeemu.trace.store.paths import first_places, paths_table
 
 _MOST_GENERATED_USERS: Final = 100_000
@@ -14,7 +16,7 @@ _MOST_GENERATED_USERS: Final = 100_000
 
 
 def numbering_tables(scenario: Scenario) -> dict[str, pa.Table]:
-    """A table each for the files, the cells and the users, and one for moving users' paths."""
+    """A table each for the files, the cells and the users, a graph, and moving users' paths."""
     catalog = scenario.catalog
     topology = scenario.topology
     users = topology.users if topology.user_ids else min(topology.users, _MOST_GENERATED_USERS)
@@ -38,7 +40,28 @@ def numbering_tables(scenario: Scenario) -> dict[str, pa.Table]:
         ),
         "users": _table(users, topology.user_ids, positions, home=homes),
     }
+    if topology.graph is not None:
+        tables |= _graph_tables(topology.graph, topology.cell_positions)
     return tables if paths is None else tables | {"paths": paths}
+
+
+def _graph_tables(graph: Graph, sites: Floats | None) -> dict[str, pa.Table]:
+    """A node with no position has NaN for `x` and `y`."""
+    if sites is None:
+        sites = np.full((len(graph.next_hops), 2), np.nan)
+        if graph.degrees is not None and (known := np.isfinite(graph.degrees[:, 0])).any():
+            sites[known] = to_metres(graph.degrees[known], graph.degrees[known])
+    nodes = {"number": np.arange(len(sites)), "next_hop": graph.next_hops}
+    edges = {
+        "from": graph.ends[:, 0],
+        "to": graph.ends[:, 1],
+        "latency": np.array([link.latency for link in graph.links], np.int64),
+        "rate": np.array([link.rate for link in graph.links], np.float64),
+    }
+    return {
+        "graph/nodes": pa.table(nodes | {"x": sites[:, 0], "y": sites[:, 1]}),
+        "graph/edges": pa.table(edges),
+    }
 
 
 def _table(

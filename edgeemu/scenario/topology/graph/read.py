@@ -27,6 +27,10 @@ _NS_PER_METRE: Final = MS / 200_000
 """Light in fibre covers 200 km in a millisecond."""
 _ONE_CITY: Final = 1_000.0
 """The metres that an edge of a file's graph is at least long."""
+_TABLE_HINT: Final = (
+    "A graph is GraphML, GML, or a table with an edge's two nodes in each row, for which "
+    "network.columns = { from = 1, to = 2 } names the first two columns."
+)
 _FILE_LIMITS: Final = Limits("a graph", 64 << 20, limits.GRAPH_NODES.most + limits.GRAPH_EDGES.most)
 
 
@@ -129,7 +133,12 @@ def _read_listing(network: NetworkSettings, inputs: Inputs) -> Listing:
     else:
         options = options_of("network", network, edge_table.COLUMNS)
         chosen = {str(name): at for name, at in network.columns.items()}
-        rows = read_table(path, edge_table.COLUMNS, chosen, "network.columns", options)
+        try:
+            rows = read_table(path, edge_table.COLUMNS, chosen, "network.columns", options)
+        except InputError as error:
+            if "network.columns" not in str(error):
+                raise
+            raise InputError(f"{error} {_TABLE_HINT}") from None
         inputs.notes += rows.notes
         inputs.warnings += rows.warnings
         listing = edge_table.read_listing(rows, source, inputs.warnings)
