@@ -5,7 +5,7 @@ from typing import Final
 import numpy as np
 import scipy
 
-from edgeemu.maths import Floats, Ints
+from edgeemu.maths import Bools, Floats, Ints
 
 _SETTLING_ROUNDS: Final = 30
 _SPREADING_ROUNDS: Final = 60
@@ -19,7 +19,7 @@ def lay_out(
 ) -> tuple[Floats, bool]:
     """Each node's place within `size`, and whether that is a map. On one, nodes that would lie
     nearer than `gap` are moved apart."""
-    known = np.isfinite(points).all(axis=1)
+    known = np.isfinite(points.sum(axis=1))
     if known.mean() <= 0.5 or not np.ptp(points[known], axis=0).any():
         return _fitted(_tree(next_hops), size, keep_shape=False), False
     places = _fitted(_among_neighbours(points, known, ends) * [1, -1], size, keep_shape=True)
@@ -28,9 +28,9 @@ def lay_out(
     return places, True
 
 
-def _among_neighbours(points: Floats, known: Floats | Ints, ends: Ints) -> Floats:
+def _among_neighbours(points: Floats, known: Bools, ends: Ints) -> Floats:
     """A node with no position settles at the mean of its neighbours."""
-    missing = ~np.asarray(known, bool)
+    missing = ~known
     places = np.where(missing[:, None], points[~missing].mean(axis=0), points)
     one, other = np.concatenate([ends, ends[:, ::-1]]).T
     degrees = np.maximum(np.bincount(one, minlength=len(points)), 1)
@@ -42,7 +42,8 @@ def _among_neighbours(points: Floats, known: Floats | Ints, ends: Ints) -> Float
 
 def _spread(places: Floats, gap: float, size: tuple[int, int]) -> Floats:
     turns = np.arange(len(places)) * _GOLDEN_ANGLE
-    places = places + np.stack([np.cos(turns), np.sin(turns)], axis=1) / 10  # no two coincide
+    places = places.copy()
+    places += np.stack([np.cos(turns), np.sin(turns)], axis=1) / 10  # no two coincide
     for _ in range(_SPREADING_ROUNDS):
         one, other = scipy.spatial.KDTree(places).query_pairs(gap, output_type="ndarray").T
         steps = places[one] - places[other]
@@ -50,7 +51,7 @@ def _spread(places: Floats, gap: float, size: tuple[int, int]) -> Floats:
         pushes = steps / distances * (gap - distances) / 4
         np.add.at(places, one, pushes)
         np.add.at(places, other, -pushes)
-        places = places.clip(0, size)
+        np.clip(places, 0, size, out=places)
     return places
 
 
