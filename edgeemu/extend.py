@@ -81,6 +81,7 @@ from edgeemu.scheme.stage import Appraisal, Forecast, Meter, Quantity, Secret, S
 from edgeemu.scheme.stage_outputs import Estimate, RawEstimate, Unleased
 from edgeemu.tables import Column, Rows
 from edgeemu.trace.batch import Batch, Frames
+from edgeemu.trace.store.guess_log import GuessLog
 from edgeemu.trace.view import DOWN, UP, View, tap_directions
 
 __all__ = [
@@ -128,6 +129,7 @@ __all__ = [
     "Finished",
     "Forecast",
     "Frames",
+    "GuessLog",
     "GuessScorer",
     "Guesses",
     "InputError",

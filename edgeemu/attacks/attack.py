@@ -16,6 +16,7 @@ from edgeemu.scenario.model import Adversary
 from edgeemu.scenario.schema.tables import AdversarySettings, Sees
 from edgeemu.scheme.stage import S, Stage
 from edgeemu.trace.batch import Batch
+from edgeemu.trace.store.guess_log import GuessLog
 from edgeemu.trace.view import View
 
 Access = AdversarySettings
@@ -77,6 +78,8 @@ class Scorer:
     """The attack's own keys."""
     key: str
     """What messages call the adversary, such as `adversary.eve`."""
+    guess_log: GuessLog = GuessLog()
+    """Saves guesses in the run folder, from the first batch on."""
 
     def __init__(self, stage: Any, adversary: Adversary) -> None:
         self.stage = stage

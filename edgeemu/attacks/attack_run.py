@@ -4,6 +4,7 @@ import inspect
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any, Protocol
 
 from edgeemu.attacks.attack import Attack, Brief, Rehearsal, Scorer
@@ -16,6 +17,7 @@ from edgeemu.maths import Ints
 from edgeemu.scenario.model import Adversary
 from edgeemu.scheme.stage import Stage
 from edgeemu.trace.batch import PHASES, Batch
+from edgeemu.trace.store.guess_log import GuessLog, guesses_path
 from edgeemu.trace.view import LEVELS, View, Viewer
 
 
@@ -97,8 +99,13 @@ def blaming(who: str) -> Iterator[None]:
 class AttackRun:
     """Call `show` and then `score` for each batch of the adversary's stage, and then `finish`."""
 
-    def __init__(self, prepared: PreparedAttack, handle: AttackHandle) -> None:
+    def __init__(
+        self, prepared: PreparedAttack, handle: AttackHandle, folder: Path | None = None
+    ) -> None:
+        """Its guesses are saved in `folder`, if there is one."""
         self.prepared = prepared
+        self._guess_log = GuessLog(folder and guesses_path(folder, prepared.adversary.name))
+        prepared.scorer.guess_log = self._guess_log
         self._handle = handle
         self._viewer = Viewer(prepared.adversary.access, prepared.brief.rogues)
         self._who = f"adversary {prepared.adversary.name}"
@@ -109,6 +116,7 @@ class AttackRun:
         """Sends the adversary its view of a batch. Returns the side knowledge that went with it."""
         with blaming(self._who):
             view, rows = self._viewer.cut(batch.frames)
+            self._guess_log._show(batch.frames, rows)
             granted = self.prepared.scorer.grant(batch, rows)
             view = replace(view, published=batch.published, granted=granted or {})
             self._shown = (batch, rows, self._handle.observe(view))
@@ -133,6 +141,7 @@ class AttackRun:
             stage = self.prepared.stage
             verdict, reason = judge(finding, self.prepared.attack, self._exposure, stage.remedy)
             beyond = self._beyond(finding, published)
+        self.close()
         claim = finding.claim
         return {
             "attack": access.attack,
@@ -154,6 +163,10 @@ class AttackRun:
             "repair": finding.repair,
             "details": finding.details,
         }
+
+    def close(self) -> None:
+        """Saves the guesses so far, and takes no more."""
+        self._guess_log._close()
 
     def _beyond(self, finding: Finding, published: Mapping[str, Any]) -> list[str]:
         """The access, the side knowledge and the scenario must all meet the authors' premises."""

@@ -24,7 +24,7 @@ class Tap:
         }
         for prepared, handle in zip(job.attacks, handles, strict=True):
             adversary = prepared.adversary
-            self._attack_runs[adversary.stage][adversary.name] = AttackRun(prepared, handle)
+            self._attack_runs[adversary.stage][adversary.name] = AttackRun(prepared, handle, folder)
         self._quantities = {stage.name: stage.all_quantities() for stage in job.stages}
         self._meters = {stage.name: stage.meter() for stage in job.stages}
         self._published: dict[str, dict[str, Any]] = {stage.name: {} for stage in job.stages}
@@ -39,6 +39,9 @@ class Tap:
         batch = self._merge(delivery)
         if delivery.failed:  # nothing is measured, but the trace shows what led up to it
             self._writer.write(batch, {})
+            for stage_runs in self._attack_runs.values():
+                for attack_run in stage_runs.values():
+                    attack_run.close()
             return int(self._writer.close()["messages"])
         attack_runs = self._attack_runs[batch.stage]
         granted = {}

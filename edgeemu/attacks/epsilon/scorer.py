@@ -17,6 +17,9 @@ from edgeemu.scheme.metrics import Metric
 from edgeemu.scheme.stage import Trials
 from edgeemu.trace.batch import Batch
 
+MOST_SAVED = 100_000
+"""Releases that go into the saved guesses. One frame can hold thousands."""
+
 
 class EpsilonScorer(Scorer):
     """The whole audit. It is on the scorer's side, since it must know each release's input."""
@@ -32,11 +35,23 @@ class EpsilonScorer(Scorer):
         self._trials = trials
         self._inputs = [np.empty(0, bool)]
         self._outputs = [np.empty(0)]
+        self._room = MOST_SAVED
 
     def feed(self, batch: Batch, rows: Ints) -> None:
         inputs, outputs = self._trials.feed(batch)
         self._inputs.append(np.asarray(inputs, bool))
         self._outputs.append(np.asarray(outputs, np.float64))
+        saved = self._inputs[-1][: self._room]
+        self._room -= len(saved)
+        frames = getattr(self._trials, "frame_rows", None)
+        self.guess_log.add(
+            "the release had the first of the two inputs",
+            None,
+            saved,
+            node=None if frames is None else batch.frames.sender[frames[: len(saved)]],
+            score=self._outputs[-1][: len(saved)],
+            rows=None if frames is None else frames[: len(saved)],
+        )
 
     def finish(self, published: Mapping[str, Any]) -> Finding:
         trials = self._trials

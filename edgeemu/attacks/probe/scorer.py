@@ -9,6 +9,7 @@ import numpy as np
 from msgspec import structs
 
 from edgeemu.attacks.attack import Scorer
+from edgeemu.attacks.probe.evidence import ProbeFrames
 from edgeemu.attacks.probe.matching import matched_auc
 from edgeemu.attacks.probe.prober import Prober, Timetable
 from edgeemu.attacks.probe.truth import CacheTruth
@@ -108,6 +109,7 @@ class ProbeScorer(Scorer):
         self._recent = make_policy("lru", int(stage.topology.cache[self._cell]))
         self._truth_by_recency: dict[int, bool] = {}
         self._waits: dict[int, float] = {}
+        self._frames = ProbeFrames()
 
     @cached_property
     def _caches(self) -> dict[Tier, CacheTruth]:
@@ -145,6 +147,7 @@ class ProbeScorer(Scorer):
         return {"arrived": np.where(mine, frames.received[rows], -1), "pace": pace}
 
     def feed(self, batch: Batch, rows: Ints) -> None:
+        self._frames.feed(self.guess_log, batch.frames, rows, self.addresses)
         for cache in self._caches.values():
             cache.feed(batch)
         if not self._at_cell.positive:
@@ -168,6 +171,11 @@ class ProbeScorer(Scorer):
 
     def score(self, answer: dict[int, float]) -> None:
         self._waits = answer
+        truth = self._at_cell.positive or self._truth_by_recency
+        self._frames.save(self.guess_log, "a neighbour had fetched the file", truth, answer)
+        for _, cache in self._upstream:
+            question = "someone had left the file further up"
+            self._frames.save(self.guess_log, question, cache.positive, answer)
 
     def finish(self, published: Mapping[str, Any]) -> Finding:
         at_cell = self._compare("auc", self._at_cell.positive or self._truth_by_recency)

@@ -18,6 +18,7 @@ from edgeemu.scheme.claim import Doubt
 from edgeemu.scheme.metrics import Mean, Metric
 from edgeemu.scheme.stage import Secret
 from edgeemu.trace.batch import Batch
+from edgeemu.trace.store.guess_log import GuessLog
 from edgeemu.trace.view import View
 
 MOST_UNMATCHED: Final = 0.01
@@ -58,6 +59,28 @@ class Secrets:
         for name in self._secret.fields:
             code = (code << self._bits) + np.asarray(fields[name], np.int64) + 1
         return code - (code <= 0)  # 0 stands for no secret
+
+    def decode(self, codes: Ints) -> dict[str, Ints]:
+        """The inverse of `encode`."""
+        first, *others = field_codes(self._secret, codes)
+        values = [first - 1, *(part - (1 << (self._bits - 1)) for part in others)]
+        return dict(zip(self._secret.fields, values, strict=True))
+
+    def save(
+        self, log: GuessLog, owners: Ints, fields: Mapping[str, ArrayLike], **went_by: Any
+    ) -> None:
+        """Logs guesses at these owners' secrets, where -1 is nobody, beside the truth."""
+        if not log.saving:
+            return
+        names = self._secret.fields
+        codes = self.of(owners)
+        truth = tuple(np.ma.masked_array(each, codes == 0) for each in self.decode(codes).values())
+        guessed = tuple(np.asarray(fields[name], np.int64) for name in names)
+        if self._secret.of == "request":
+            went_by["request"] = owners
+        else:
+            went_by["node"] = np.where(owners < 0, -1, owners + (self._role or 0))
+        log.add(", ".join(names), guessed, truth, **went_by)
 
     def feed(self, batch: Batch) -> Ints:
         """Takes in a batch's secrets, and returns their owners."""
@@ -144,6 +167,7 @@ class GuessScorer(Scorer):
         owners = self._owners[answer.frames - self._first]
         wrong = self.secrets.encode(answer.fields) != self.secrets.of(owners)
         self.error.add(wrong[owners >= 0], self.stage.units(owners[owners >= 0]))
+        self.secrets.save(self.guess_log, owners, answer.fields, places=answer.frames)
         self._guess_count += len(owners)
         self._unmatched_count += int(np.count_nonzero(owners < 0))
         done = int(answer.frames.max()) + 1 - self._first

@@ -1,7 +1,7 @@
 """Recovering each cell's uploads, from the base station's broadcasts or from the wire."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -18,7 +18,8 @@ from edgeemu.protocols.routing.messages import (
     Turn,
     Upload,
 )
-from edgeemu.protocols.routing.scorers import CellGuess, DifferenceScorer, Recovered
+from edgeemu.protocols.routing.scorers.difference import CellGuess, DifferenceScorer, Recovered
+from edgeemu.protocols.routing.scorers.evidence import Evidence, Naming
 from edgeemu.protocols.routing.theory.entries import NOTHING, Entries
 from edgeemu.protocols.routing.theory.noise import Noise
 
@@ -35,6 +36,7 @@ class CellHistory:
     total: Entries = NOTHING  # the sum of its uploads
     turns: int = 0
     step: int = NEVER  # of the last upload that was read on the wire
+    evidence: list[Evidence] = field(default_factory=list)  # a frame for each turn
 
     def add(self, upload: Entries) -> None:
         self.latest = upload
@@ -72,21 +74,26 @@ class Difference(Attack[Settings]):
         if "noise" in public:
             protect = public.get("protect", "entry")
             self.noise = Noise(public["noise"], public["epsilon"], public["delta"], protect=protect)
-        uploads = view.of(Upload)
-        senders = view.sender[uploads].tolist()
-        for sender, upload in zip(senders, view.decode(Upload, uploads), strict=True):
-            history = self.overheard[index(sender)]
+        uploads = np.flatnonzero(view.of(Upload))
+        for row, upload in zip(uploads.tolist(), view.decode(Upload, uploads), strict=True):
+            history = self.overheard[index(int(view.sender[row]))]
             if upload.step > history.step:  # a retry repeats an upload
                 history.step = upload.step
                 history.add(Entries.unpack(upload.shares))
-        for broadcast in view.decode(Aggregate, view.of(Aggregate)):
+                if self.noise.mechanism != "laplace":  # only the last upload counts
+                    history.evidence.clear()
+                history.evidence.append(
+                    Evidence.of(view.first + row, history.latest, self.brief.files)
+                )
+        rows = np.flatnonzero(view.of(Aggregate))
+        for row, broadcast in zip(rows.tolist(), view.decode(Aggregate, rows), strict=True):
             if not len(self.aggregate):
                 entries = public["users"] * self.brief.files
                 self.aggregate = np.zeros(entries)
                 self.unexplained = np.zeros(entries)
-            self.apply(broadcast)
+            self.apply(broadcast, view.first + row)
 
-    def apply(self, broadcast: Aggregate) -> None:
+    def apply(self, broadcast: Aggregate, place: int) -> None:
         """Updates the aggregate, and puts the change down to the cell whose turn it was."""
         places, totals = Entries.unpack(broadcast.changed)
         change = Entries(places, totals - self.aggregate[places])
@@ -97,7 +104,9 @@ class Difference(Attack[Settings]):
                 self.histories[number] = self.reset(history)
         else:
             self.turns[broadcast.cell] += 1
-            self.follow(self.histories[broadcast.cell], change)
+            history = self.histories[broadcast.cell]
+            self.follow(history, change)
+            history.evidence.append(Evidence.of(place, change, self.brief.files))
 
     def reset(self, history: CellHistory) -> CellHistory:
         """Keeps only which users the cell has been seen to serve: their entries may be its own."""
@@ -151,6 +160,11 @@ class Difference(Attack[Settings]):
         mean, variance = self.noise.of_zero(len(users))
         excess = scores.table(users, self.brief.files) - mean
         spread = SIGMAS * np.sqrt(variance / turns)
-        files = np.flatnonzero(excess.sum(axis=0) > spread * np.sqrt(len(users)))
-        groups = users[excess[:, files].sum(axis=1) > spread * np.sqrt(len(files))]
-        return CellGuess(scores, scores, files, groups, history.latest, releases)
+        by_file = Naming(
+            np.arange(self.brief.files), excess.sum(axis=0), spread * np.sqrt(len(users))
+        )
+        files = by_file.named
+        by_group = Naming(users, excess[:, files].sum(axis=1), spread * np.sqrt(len(files)))
+        return CellGuess(
+            scores, scores, by_file, by_group, history.latest, releases, history.evidence
+        )

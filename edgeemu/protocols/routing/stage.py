@@ -29,7 +29,7 @@ from edgeemu.protocols.routing.meter import RoutingMeter
 from edgeemu.protocols.routing.nodes.base_station import BaseStation, BaseStationConfig
 from edgeemu.protocols.routing.nodes.cell import Cell, CellConfig
 from edgeemu.protocols.routing.nodes.users import SharingUsers
-from edgeemu.protocols.routing.scorers import UploadTrials
+from edgeemu.protocols.routing.scorers.difference import UploadTrials
 from edgeemu.protocols.routing.settings import NOISY_SWEEPS, PLAN_ENTRIES, RoutingSettings
 from edgeemu.protocols.routing.theory.coordination import PRICE_ROUNDS, ROUNDS_PER_ATTEMPT
 from edgeemu.protocols.routing.theory.noise import Noise

@@ -7,7 +7,7 @@ import numpy as np
 from edgeemu.extend import USER, Access, Attack, Brief, View, role
 from edgeemu.maths import Floats, Ints
 from edgeemu.protocols.survey.messages import Bundle, Call, Report
-from edgeemu.protocols.survey.messages.reports import Answers, Questionnaire, Reports
+from edgeemu.protocols.survey.messages.reports import Answers, Questionnaire, Reports, first_of
 from edgeemu.protocols.survey.messages.tally import SeenReports
 from edgeemu.protocols.survey.scorers import PoisonScorer, PreferenceScorer, Profiles
 from edgeemu.protocols.survey.settings import PoisonSettings, PreferenceSettings
@@ -33,6 +33,7 @@ class Preference(Attack[PreferenceSettings]):
         self.prior: Floats = np.empty(0)
         self.seen = SeenReports()
         self.held: list[Reports] = []
+        self.places: list[Ints] = []  # of the frames that brought them
 
     def observe(self, view: View) -> list[Profiles] | None:
         self.prior = view.granted.get("popularity", self.prior)
@@ -40,15 +41,18 @@ class Preference(Attack[PreferenceSettings]):
             return None
         questionnaire = Questionnaire.published(view.published)
         self.questionnaire = questionnaire
-        for reports in _overheard(view):
+        for reports, senders, rows in _overheard(view):
             honest = reports.only(role(reports.senders) == USER)
             self.held.append(self.seen.fresh(reports.round, honest))
+            self.places.append(view.first + rows[first_of(senders, self.held[-1].senders)])
         # Where no user will have more to say, there is no need to keep its report.
         return self.finish() if questionnaire.call.rounds == 1 else None
 
     def finish(self) -> list[Profiles] | None:
         held = [each for each in self.held if len(each.senders)]
+        places = np.concatenate([np.empty(0, np.int64), *self.places])
         self.held = []
+        self.places = []
         if not held:
             return None
         senders = np.concatenate([each.senders for each in held])
@@ -62,9 +66,12 @@ class Preference(Attack[PreferenceSettings]):
         most_votes = int(counts.max()) * self.questionnaire.call.bits
         users_at_once = max(1, VOTES_AT_ONCE // most_votes)
         blocks = np.split(order, starts[users_at_once::users_at_once])
-        return [self.profile(releases[rows], senders[rows], answers[rows]) for rows in blocks]
+        return [
+            self.profile(releases[rows], senders[rows], answers[rows], places[rows])
+            for rows in blocks
+        ]
 
-    def profile(self, releases: Ints, senders: Ints, answers: Answers) -> Profiles:
+    def profile(self, releases: Ints, senders: Ints, answers: Answers, places: Ints) -> Profiles:
         """Guesses for the senders, who come in rising order. A repeated report counts once."""
         users, rounds = np.unique(senders, return_counts=True)
         repeats = np.append(False, (np.diff(senders) == 0) & (np.diff(releases) == 0))
@@ -76,13 +83,21 @@ class Preference(Attack[PreferenceSettings]):
             files = guess_each(self.prior, self.questionnaire.call.epsilon, senders, asked, said)
         else:
             files = asked[:, 0]
-        return Profiles(users, files, rounds, senders, releases, int(altered.sum()))
+        return Profiles(users, files, rounds, senders, releases, int(altered.sum()), places)
 
 
-def _overheard(view: View) -> Iterator[Reports]:
-    singles = view.of(Report)
-    yield from Reports.by_round(view.sender[singles], view.decode(Report, singles))
-    yield from map(Reports.unbundled, view.decode(Bundle, view.of(Bundle)))
+def _overheard(view: View) -> Iterator[tuple[Reports, Ints, Ints]]:
+    """Reports of one round, with their senders and their rows in the order of the view."""
+    singles = np.flatnonzero(view.of(Report))
+    decoded = view.decode(Report, singles)
+    rounds = np.array([report.round for report in decoded], np.int64)
+    for reports in Reports.by_round(view.sender[singles], decoded):
+        rows = singles[rounds == reports.round]
+        yield reports, view.sender[rows], rows
+    bundles = np.flatnonzero(view.of(Bundle))
+    for row, bundle in zip(bundles, view.decode(Bundle, bundles), strict=True):
+        reports = Reports.unbundled(bundle)
+        yield reports, reports.senders, np.full(len(reports.senders), row)
 
 
 class Poison(Attack[PoisonSettings]):

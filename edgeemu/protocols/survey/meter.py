@@ -23,7 +23,7 @@ from edgeemu.extend import (
 from edgeemu.maths import Bools, Floats, Ints, grown
 from edgeemu.maths.dbitflip import privacy_loss, projected
 from edgeemu.protocols.survey.messages import Estimated, Report
-from edgeemu.protocols.survey.messages.reports import Questionnaire, Reports
+from edgeemu.protocols.survey.messages.reports import Questionnaire, Reports, first_of
 from edgeemu.protocols.survey.messages.tally import SeenReports
 from edgeemu.protocols.survey.settings import SurveyConfig
 
@@ -109,6 +109,7 @@ class SurveyTrials(Trials):
         rows = np.flatnonzero(frames.of(Report) & (role(frames.sender) == USER))
         inputs = [np.empty(0, bool)]
         outputs = [np.empty(0)]
+        frame_rows = [np.empty(0, np.int64)]
         decoded = frames.decode(Report, rows)
         rounds = np.array([report.round for report in decoded], np.int64)
         for round in np.unique(rounds[rounds <= self._last_round]).tolist():
@@ -124,6 +125,8 @@ class SurveyTrials(Trials):
             if round == self._last_round:
                 inputs.append(prefers_first)
                 outputs.append(self._sums[users])
+                frame_rows.append(rows[these[first_of(sent.senders, USER + users)]])
+        self.frame_rows = np.concatenate(frame_rows)
         return np.concatenate(inputs), np.concatenate(outputs)
 
     def _read(self, reports: Reports, published: Mapping[str, Any]) -> tuple[Ints, Bools, Floats]:

@@ -61,6 +61,8 @@ class Profiles:
     """For each distinct report, the round in which it was first made."""
     altered: int
     """How many reports should have repeated an earlier one, and did not."""
+    places: Ints
+    """User by user, the place in the view of the frame behind each round that was tapped."""
 
 
 class PreferenceScorer(Scorer):
@@ -98,6 +100,13 @@ class PreferenceScorer(Scorer):
     def score(self, answer: list[Profiles]) -> None:
         for profiles in answer:
             self._success.add(self._prefer(profiles.users, profiles.files))
+            self._secrets.save(
+                self.guess_log,
+                profiles.users - USER,
+                {"file": profiles.files},
+                places=profiles.places,
+                counts=profiles.rounds,
+            )
             _, reports = np.unique(profiles.senders, return_counts=True)
             self._by_reports.update(reports.tolist())
             self._by_rounds.update(profiles.rounds.tolist())

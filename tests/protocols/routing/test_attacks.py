@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 import edgeemu
 from edgeemu.attacks.epsilon.bounds import lower_bound
 from edgeemu.experiments.run import measure
-from edgeemu.protocols.routing.scorers import auc_within_cells
+from edgeemu.protocols.routing.scorers.difference import auc_within_cells
 from edgeemu.protocols.routing.theory import central
 from edgeemu.protocols.routing.theory.entries import Entries
 from edgeemu.protocols.routing.theory.noise import Noise, highest_auc

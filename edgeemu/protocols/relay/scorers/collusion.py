@@ -12,6 +12,7 @@ from edgeemu.extend import (
     ServingStage,
 )
 from edgeemu.maths import Ints
+from edgeemu.protocols.relay.messages import Cache
 from edgeemu.protocols.relay.meter import placed_caches
 from edgeemu.protocols.relay.scorers.counting import RecoveryScorer
 from edgeemu.protocols.relay.settings import RelaySettings
@@ -27,6 +28,7 @@ class CollusionScorer(RecoveryScorer):
     def __init__(self, stage: ServingStage[RelaySettings], adversary: Adversary) -> None:
         super().__init__(stage, adversary)
         self._placed: set[int] = set()
+        self._placed_at: dict[int, int] = {}  # by group: when its last cache was sent
         users = stage.requests.users
         if self.settings.colluders > users:
             raise InputError.about(
@@ -35,9 +37,11 @@ class CollusionScorer(RecoveryScorer):
 
     def grant(self, batch: Batch, rows: Ints) -> Mapping[str, Any] | None:
         caches = []
-        for user, cache in placed_caches(batch):
+        sent = batch.frames.sent[batch.frames.of(Cache) & ~batch.frames.dropped].tolist()
+        for time, (user, cache) in zip(sent, placed_caches(batch), strict=True):
             if user not in self._placed and not cache.replaced:
                 self._placed.add(user)
+                self._placed_at[user // self.settings.colluders] = time
                 caches.append([user, cache.vectors, cache.blocks])
         return {"caches": caches} if caches else None
 
@@ -46,6 +50,15 @@ class CollusionScorer(RecoveryScorer):
         for group, decoded in answer.items():
             right = [decoded.get(file) == self.content(file) for file in files]
             self.count(right, [group] * len(files))
+            size = self.settings.colluders
+            self.guess_log.add(
+                "the file's bytes",
+                [decoded.get(file) for file in files],
+                [self.content(file) for file in files],
+                file=files,
+                reason=f"it pooled the caches of user-{group * size} to user-{(group + 1) * size - 1}",
+                time=self._placed_at.pop(group),
+            )
 
     def finish(self, published: Mapping[str, Any]) -> Finding:
         colluders = self.settings.colluders

@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from edgeemu.extend import (
     Adversary,
     Batch,
@@ -31,6 +33,7 @@ class UpdateScorer(RecoveryScorer):
         self._opened: set[int] = set()
         self._saw_fallback = False
         self._guesses = 0
+        self._due: list[tuple[int, int]] = []  # this batch's updates: the row and the new file
 
     def _tapped(self, batch: Batch, rows: Ints) -> list[Replace]:
         return batch.frames.decode(Replace, rows[batch.frames.of(Replace)[rows]])
@@ -40,12 +43,22 @@ class UpdateScorer(RecoveryScorer):
         return {"old": old} if old else None
 
     def feed(self, batch: Batch, rows: Ints) -> None:
-        self._heard.update(update.version for update in self._tapped(batch, rows))
+        versions = [update.version for update in self._tapped(batch, rows)]
+        self._heard.update(versions)
+        tapped = rows[batch.frames.of(Replace)[rows]].tolist()
+        self._due = [(row, self.files + n - 1) for row, n in zip(tapped, versions, strict=True)]
         self._saw_fallback |= bool(batch.frames.of(Reply)[rows].any())
 
     def score(self, answer: Sequence[bytes]) -> None:
         self._guesses += len(answer)
         self._opened.update(self._versions[file] for file in answer if file in self._versions)
+        self.guess_log.add(
+            "the new file's bytes",
+            list(answer[: len(self._due)]),  # fallbacks follow the broadcasts
+            [self.content(file) for _, file in self._due],
+            file=[file for _, file in self._due],
+            rows=np.array([row for row, _ in self._due], np.int64),
+        )
 
     def finish(self, published: Mapping[str, Any]) -> Finding:
         self.count([version in self._opened for version in sorted(self._heard | self._opened)])

@@ -58,6 +58,12 @@ class Reports:
         return Reports(self.round, self.senders[rows], self.answers[rows])
 
 
+def first_of(senders: Ints, wanted: Ints) -> Ints:
+    """Where each of `wanted` first comes among `senders`."""
+    distinct, firsts = np.unique(senders, return_index=True)
+    return firsts[np.searchsorted(distinct, wanted)]
+
+
 def _rows(data: bytes, count: int) -> Answers:
     return np.frombuffer(data, np.uint8).reshape(count, -1)
 

@@ -1,7 +1,7 @@
 """The scorer of `difference`, and the trials of the `epsilon` audit."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -23,6 +23,7 @@ from edgeemu.maths import Bools, Floats, Ints
 from edgeemu.maths.intervals import clopper_pearson
 from edgeemu.protocols.routing.messages import Upload
 from edgeemu.protocols.routing.meter import plans
+from edgeemu.protocols.routing.scorers.evidence import NO_NAMING, Evidence, Naming, save_names
 from edgeemu.protocols.routing.theory.entries import NOTHING, Entries
 from edgeemu.protocols.routing.theory.noise import Noise, highest_auc
 from edgeemu.protocols.routing.theory.problem import Problem
@@ -36,16 +37,17 @@ class CellGuess(NamedTuple):
 
     scores: Entries  # the higher, the surer it is that the cell serves that user that file
     own_scores: Entries | None  # the same, each from the cell's uploads of that entry alone
-    files: Ints
-    groups: Ints
+    files: Naming
+    groups: Naming
     last_upload: Entries
     releases: int  # how many of the cell's uploads went into what the attack saw
+    evidence: Sequence[Evidence] = ()
 
 
 Recovered = dict[int, CellGuess]
 """The attack's answer, for each cell that it has heard of."""
 
-NO_GUESS = CellGuess(NOTHING, None, NOTHING.places, NOTHING.places, NOTHING, releases=0)
+NO_GUESS = CellGuess(NOTHING, None, NO_NAMING, NO_NAMING, NOTHING, releases=0)
 
 
 class ScoredStage(Protocol):
@@ -165,7 +167,9 @@ class DifferenceScorer(Scorer):
             served = self._table(number, truth) > 0
             true_files = np.flatnonzero(served.any(axis=0))
             true_groups = self.stage.problem.users_of(number)[served.any(axis=1)]
-            for named, right in (guess.files, true_files), (guess.groups, true_groups):
+            save_names(self.guess_log, number, "file", guess.files, true_files, guess.evidence)
+            save_names(self.guess_log, number, "user", guess.groups, true_groups, guess.evidence)
+            for named, right in (guess.files.named, true_files), (guess.groups.named, true_groups):
                 precision.add(np.isin(named, right))
                 recall.add(np.isin(right, named))
         return {"precision": precision.metric(), "recall": recall.metric()}
@@ -238,7 +242,9 @@ class UploadTrials(Trials):
                 self._unsent[number, plan.call] = plan.shares
         inputs = [np.zeros(0, bool)]
         values = [np.zeros(0)]
-        for number, upload in _uploads(batch):
+        frame_rows = [np.zeros(0, np.int64)]
+        rows = np.flatnonzero(batch.frames.of(Upload)).tolist()
+        for row, (number, upload) in zip(rows, _uploads(batch), strict=True):
             truth = self._unsent.pop((number, upload.step), None)
             users = self._problem.users_of(number)
             if truth is not None and len(users):  # a retry repeats a release, and is no new trial
@@ -248,6 +254,8 @@ class UploadTrials(Trials):
                     served, sent = _file_trials(served, sent)
                 inputs.append(served.ravel())
                 values.append(sent.ravel())
+                frame_rows.append(np.full(sent.size, row))
+        self.frame_rows = np.concatenate(frame_rows)
         return np.concatenate(inputs), np.concatenate(values)
 
 
