@@ -1,8 +1,11 @@
 """`edgeemu trace`."""
 
 import sys
+from collections.abc import Callable, Iterable
+from functools import partial
+from itertools import chain, islice
 from pathlib import Path
-from typing import Annotated, Final
+from typing import TYPE_CHECKING, Annotated, BinaryIO, Final
 
 import typer
 
@@ -10,6 +13,9 @@ from edgeemu.cli.options import RunPath
 from edgeemu.cli.output import deliver, deliver_lines
 from edgeemu.errors import InputError, nearest
 from edgeemu.report.terminal import say
+
+if TYPE_CHECKING:
+    from edgeemu.trace.query.selection import Selection
 
 FORMATS: Final = ("table", "jsonl", "csv", "pcapng")
 TABLE_ROWS: Final = 20
@@ -37,7 +43,22 @@ def trace(
     until: Annotated[str | None, typer.Option(metavar="TIME", help="Sent before this.")] = None,
     dropped: Annotated[bool, typer.Option("--dropped", help="Frames that were lost.")] = False,
     follow: Annotated[
-        int | None, typer.Option(metavar="REQUEST", help="Every frame that this request caused.")
+        str | None,
+        typer.Option(metavar="REQUEST|SENDER:ID", help="The tree of frames that this one caused."),
+    ] = None,
+    why: Annotated[
+        str | None, typer.Option(metavar="SENDER:ID", help="The chain that led to this frame.")
+    ] = None,
+    where: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FIELD=VALUE", help="Test a decoded field, with = != < <= > or >=."),
+    ] = None,
+    facts: Annotated[
+        bool, typer.Option("--facts", help="Also list what nodes logged, in time with the frames.")
+    ] = False,
+    guesses: Annotated[
+        str | None,
+        typer.Option(metavar="ADVERSARY", help="List its guesses, the truth, and what it went by."),
     ] = None,
     adversary: Annotated[
         str | None, typer.Option("--as", metavar="ADVERSARY", help="Only what this one sees.")
@@ -55,16 +76,15 @@ def trace(
     ] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write to this file.")] = None,
 ) -> None:
-    """Show, count or export the frames of a run."""
-    from edgeemu.report.run.frames import listing, summary_lines
-    from edgeemu.trace.export.pcapng import write_pcapng
-    from edgeemu.trace.export.text import write_csv, write_jsonl
+    """Show, count or export the frames of a run, their causes, and what adversaries guessed."""
+    from edgeemu.report.run.questions import notes
     from edgeemu.trace.query.filters import read_filters
     from edgeemu.trace.query.selection import Selection
     from edgeemu.trace.store.folder import RunFolder
 
     form = _format(form, out, summary)
-    if limit is None and form == "table" and not summary and follow is None:
+    _check_question(form, summary, facts, guesses, adversary)
+    if limit is None and form == "table" and not summary and follow is None and why is None:
         limit = TABLE_ROWS
     folder = RunFolder(run)
     filters = read_filters(
@@ -79,20 +99,79 @@ def trace(
         follow=follow,
         adversary=adversary,
         limit=limit,
+        why=why,
+        where=where,
+        facts=facts,
     )
     selection = Selection(folder, filters)
-    if (status := folder.manifest.status) != "complete":
-        say(f"note: this run's status is {status}, so its trace stops early.")
+    for note in notes(folder, filters):
+        say(f"note: {note}")
     if form == "table":
-        lines = summary_lines(selection.summary()) if summary else listing(selection, limit)
-        deliver_lines(lines, out)
-        return
+        deliver_lines(_lines(selection, summary, facts, guesses, why is not None), out)
+    else:
+        deliver(_exporter(selection, form, summary, facts, guesses), out)
+
+
+def _lines(
+    selection: "Selection", summary: bool, facts: bool, guesses: str | None, why: bool
+) -> Iterable[str]:
+    from edgeemu.report.run import frames, questions
+
+    run = selection.run
+    filters = selection.filters
+    if summary:
+        return frames.summary_lines(selection.summary())
+    if guesses is not None:
+        return questions.guess_lines(run, guesses, filters)
+    if facts:
+        return questions.with_facts(selection)
+    listing = frames.listing(selection, filters.limit, questions.selection_is_empty)
+    if filters.adversary is not None:
+        return chain(listing, [""], questions.grant_lines(run, filters.adversary))
+    if why:
+        return questions.chain(selection)
+    followed = filters.follow is not None or filters.frames is not None
+    return questions.tree(selection) if followed and run.has_causes else listing
+
+
+def _exporter(
+    selection: "Selection", form: str, summary: bool, facts: bool, guesses: str | None
+) -> Callable[[BinaryIO], object]:
+    from edgeemu.report.run.questions import selection_is_empty
+    from edgeemu.trace.export.pcapng import write_pcapng
+    from edgeemu.trace.export.text import write_csv, write_jsonl, write_objects
+    from edgeemu.trace.query.facts import facts as read_facts
+    from edgeemu.trace.query.guesses import guesses as read_guesses
+    from edgeemu.trace.store.guess_log import GUESS_SCHEMA
+
+    run = selection.run
+    filters = selection.filters
     write = {"jsonl": write_jsonl, "csv": write_csv, "pcapng": write_pcapng}[form]
+    if facts:
+        return partial(write_objects, islice(read_facts(run, filters), filters.limit))
+    if guesses is not None:
+        return partial(write, read_guesses(run, guesses, filters), GUESS_SCHEMA)
+    if filters.follow is not None and not selection.count():
+        say(f"note: {selection_is_empty(selection)}")
     if summary:
         counts = selection.summary()
-        deliver(lambda file: write([counts], counts.schema, file), out)
-    else:
-        deliver(lambda file: write(selection.tables(), selection.schema, file), out)
+        return partial(write, [counts], counts.schema)
+    return partial(write, selection.tables(), selection.schema)
+
+
+def _check_question(
+    form: str, summary: bool, facts: bool, guesses: str | None, adversary: str | None
+) -> None:
+    asked = {"--summary": summary, "--facts": facts, "--guesses": guesses is not None}
+    flags = [flag for flag, given in asked.items() if given]
+    if len(flags) > 1:
+        raise InputError(f"{' and '.join(flags)} are different listings. Give one of them.")
+    if adversary is not None and flags and not summary:
+        raise InputError(f"{flags[0]} shows ground truth, which no adversary sees. Leave out --as.")
+    if facts and form not in ("table", "jsonl"):
+        raise InputError(f"--facts has no {form}, as facts differ in their fields. Choose jsonl.")
+    if guesses is not None and form not in ("table", "jsonl", "csv"):
+        raise InputError(f"--guesses has no {form}. Choose table, jsonl or csv.")
 
 
 def _format(given: str | None, out: Path | None, summary: bool) -> str:

@@ -18,7 +18,7 @@ Handler = tuple[Callable[[bytes], Any], Callable[[Any, Any], None]]
 class HandlerTable:
     """A node with its handlers, by the code of the frames that they take."""
 
-    __slots__ = ("block", "group", "many", "node", "one")
+    __slots__ = ("block", "group", "kinds", "many", "node", "one")
 
     def __init__(self, block: range, node: Node) -> None:
         self.block = block
@@ -32,6 +32,7 @@ class HandlerTable:
             for key, method in vars(cls).items()
             if hasattr(method, "handles")
         }
+        self.kinds = [kind for kind, _ in marked.values()]
         for key, (kind, mode) in marked.items():
             codec = CODECS[kind]
             method = getattr(node, key)

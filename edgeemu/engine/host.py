@@ -20,7 +20,7 @@ from edgeemu.engine.handlers import HandlerTable
 from edgeemu.engine.kernel import kernel_class
 from edgeemu.engine.kernel.checks import explain
 from edgeemu.engine.links import NEVER, Network
-from edgeemu.engine.messages import TYPE_NAMES
+from edgeemu.engine.messages import TYPE_NAMES, field_formats
 from edgeemu.engine.node import Node
 from edgeemu.engine.record import Record
 from edgeemu.engine.transmitter import LinkRule, Transmitter
@@ -65,6 +65,7 @@ class Host:
         for block, node in nodes.items():
             self._adopt(block, node, key)
         self._tables = [HandlerTable(block, node) for block, node in nodes.items()]
+        self.record.formats = field_formats({kind for each in self._tables for kind in each.kinds})
         self.kernel.install(sorted(self._tables, key=lambda table: table.block.start))
 
     def watch_handlers(self, calls: int, look: Callable[[], None]) -> None:

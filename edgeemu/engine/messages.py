@@ -1,7 +1,7 @@
 """Typed messages for the wire, and the facts that nodes log as ground truth."""
 
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -12,6 +12,7 @@ from edgeemu.engine.frame_codes import TYPE_SHIFT
 from edgeemu.errors import RunError
 
 _TYPE_CODES = 1 << 25
+FORMATS = ("address", "ticket", "int64", "float64", "table")
 
 
 class Message(msgspec.Struct, frozen=True, gc=False):
@@ -23,6 +24,8 @@ class Message(msgspec.Struct, frozen=True, gc=False):
 
     secure: ClassVar[bool] = False
     """Between two users, whether it takes the `secure` link in place of `d2d`."""
+    prints_as: ClassVar[Mapping[str, str]] = {}
+    """How `edgeemu trace` shows some fields: `address`, `ticket`, `int64`, `float64` or `table`."""
 
 
 class Notice(Message, frozen=True):
@@ -37,6 +40,26 @@ class Ack(Message, frozen=True):
 
 class Fact(msgspec.Struct, frozen=True, gc=False):
     """A row of ground truth. Fields are int, float, bool or bytes. No adversary reads it."""
+
+    prints_as: ClassVar[Mapping[str, str]] = {}
+    """As for a message."""
+
+
+def field_formats(kinds: Iterable[type[Message | Fact]]) -> dict[str, dict[str, str]]:
+    """The `prints_as` of those types that have one, by name."""
+    found = {}
+    for kind in kinds:
+        formats = kind.prints_as
+        if not formats or not isinstance(formats, Mapping):  # a plug-in may have such a field
+            continue
+        for field, form in formats.items():
+            if field not in kind.__struct_fields__ or form not in FORMATS:
+                raise RunError(
+                    f"{kind.__name__}.prints_as has {field!r}: {form!r}. Name one of its fields, "
+                    f"and one of {', '.join(FORMATS)}."
+                )
+        found[kind.__name__] = dict(formats)
+    return found
 
 
 @dataclass(frozen=True, slots=True)

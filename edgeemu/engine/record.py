@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edgeemu.engine.events import Event
-from edgeemu.engine.messages import TYPE_NAMES, Fact
+from edgeemu.engine.messages import TYPE_NAMES, Fact, field_formats
 from edgeemu.errors import RunError
 from edgeemu.maths import Ints
 
@@ -26,7 +26,7 @@ _HEADER_FIELDS: Final = (
     *("length", "captured"),  # the bytes that the frame stands for, and those that it carries
 )
 BYTES_LIKE_A_FRAME: Final = 512
-_FACT_SLOTS: Final = ("step", "time", "node", "request")
+FACT_SLOTS: Final = ("step", "time", "node", "request")
 _PACKED: Final[dict[type, str]] = {np.int64: "q", np.float64: "d", np.bool_: "?", object: "q"}
 _DTYPES: Final = {int: np.int64, float: np.float64, bool: np.bool_, bytes: object}
 
@@ -43,6 +43,8 @@ class Chunk:
     published: dict[str, Any]
     kernel: str
     """The name of the kernel that the host runs."""
+    formats: dict[str, dict[str, str]]
+    """How fields print, by type of message or fact."""
     warnings: frozenset[str] = frozenset()  # about its nodes
 
 
@@ -57,12 +59,12 @@ def fact_dtypes(kind: type[Fact]) -> dict[str, Any]:
     """The columns of a table of facts."""
     fields = msgspec.structs.fields(kind)
     for field in fields:
-        if field.name in _FACT_SLOTS or field.type not in _DTYPES:
+        if field.name in FACT_SLOTS or field.type not in _DTYPES:
             raise RunError(
                 f"{kind.__name__}.{field.name}: a fact's fields are int, float, bool or bytes, "
-                f"and none is named {', '.join(_FACT_SLOTS)}"
+                f"and none is named {', '.join(FACT_SLOTS)}"
             )
-    return dict.fromkeys(_FACT_SLOTS, np.int64) | {f.name: _DTYPES[f.type] for f in fields}
+    return dict.fromkeys(FACT_SLOTS, np.int64) | {f.name: _DTYPES[f.type] for f in fields}
 
 
 def _column(values: Any, dtype: Any, rows: int) -> NDArray[Any]:
@@ -137,6 +139,7 @@ class Record:
     """The buffers of one host."""
 
     def __init__(self) -> None:
+        self.formats: dict[str, dict[str, str]] = {}  # of the messages that this stage handles
         self._clear(0)
 
     def _clear(self, step: int) -> None:
@@ -201,6 +204,9 @@ class Record:
         frames["step"] = np.repeat(steps, np.diff([*starts, len(rows)]))
         facts = {kind.__name__: log.columns() for kind, log in self.facts.items()}
         types = dict(TYPE_NAMES)
-        chunk = Chunk(frames, self.payloads, self.missed, types, facts, self.published, kernel)
+        formats = self.formats | field_formats(self.facts)
+        chunk = Chunk(
+            frames, self.payloads, self.missed, types, facts, self.published, kernel, formats
+        )
         self._clear(steps[-1])
         return chunk

@@ -11,9 +11,12 @@ from typing import Any
 import pyarrow as pa
 
 from edgeemu.plugins.registry import Paths
+from edgeemu.trace.query.facts import fact_table
 from edgeemu.trace.query.filters import Names, Time, read_filters
+from edgeemu.trace.query.guesses import guesses
 from edgeemu.trace.query.selection import Selection
 from edgeemu.trace.store.folder import RunFolder
+from edgeemu.trace.store.guess_log import GUESS_SCHEMA
 
 
 class Run:
@@ -49,9 +52,11 @@ class Run:
         since: Time = None,
         until: Time = None,
         dropped: bool = False,
-        follow: int | None = None,
+        follow: int | str | None = None,
         adversary: str | None = None,
         limit: int | None = None,
+        why: str | None = None,
+        where: Names = None,
     ) -> pa.Table:
         """The frames that pass the filters of `edgeemu trace`, where `adversary` is `--as`.
 
@@ -69,8 +74,19 @@ class Run:
             follow=follow,
             adversary=adversary,
             limit=limit,
+            why=why,
+            where=where,
         )
         return Selection(self._folder, filters).table()
+
+    def facts(self, type: str) -> pa.Table:
+        """The facts of one type that nodes logged, such as `Requested`."""
+        return fact_table(self._folder, type)
+
+    def guesses(self, adversary: str, *, where: Names = None) -> pa.Table:
+        """What an adversary guessed, with the truth and the frames that it went by."""
+        tables = guesses(self._folder, adversary, read_filters(self._folder, where=where))
+        return pa.concat_tables([GUESS_SCHEMA.empty_table(), *tables])
 
     def report(self, out: str | os.PathLike[str] | None = None) -> Path:
         """Writes the HTML report, by default to `report.html` in the folder. Returns its path."""

@@ -72,6 +72,7 @@ class Tap:
         fresh: dict[str, Any] = {}
         for chunk in delivery.chunks:
             fresh |= chunk.published
+            self._writer.describe(stage, chunk.formats)
             if chunk.kernel != "compiled":
                 self._kernel = chunk.kernel
             self._node_warnings |= chunk.warnings

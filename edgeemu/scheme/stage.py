@@ -76,6 +76,8 @@ class Trials:
     """The ε that the stage claims for one of these releases."""
     remedy: str = "Make more releases, or audit a smaller ε."
     """A plain sentence on the setting that gives the audit more releases."""
+    frame_rows: Ints | None = None
+    """If `feed` sets it: the row of each release's frame in that batch, for the saved guesses."""
 
     def feed(self, batch: Batch) -> tuple[Bools, Floats]:
         """For each independent release: which input it had, and a number read from its frame."""

@@ -1,5 +1,7 @@
 """The lease's messages and ground truth. Users also send `Request` and get `Reply`."""
 
+from typing import ClassVar
+
 from edgeemu.extend import Fact, Lengths, Message, Notice
 
 # Agreeing on a lease
@@ -65,6 +67,7 @@ class Leased(Fact, frozen=True):
 class Arranged(Fact, frozen=True):
     """The files in the order along which the provider's ball lies, as 64-bit numbers."""
 
+    prints_as: ClassVar = {"files": "int64"}
     files: bytes
 
 
@@ -74,6 +77,7 @@ class Planned(Fact, frozen=True):
     The fractions go by file, and the centre by the order in `Arranged`.
     """
 
+    prints_as: ClassVar = {"fractions": "float64", "centre": "float64"}
     fractions: bytes
     earnings: float
     centre: bytes

@@ -71,6 +71,7 @@ class Vectors(Message, frozen=True):
 class Coefficients(Message, frozen=True):
     """Add the blocks whose bit is set to those from `inputs` other relays, and send it `to`."""
 
+    prints_as: ClassVar = {"fetch": "ticket", "to": "address"}
     secure: ClassVar[bool] = True
     fetch: int
     version: int
@@ -82,6 +83,7 @@ class Coefficients(Message, frozen=True):
 class Passed(Message, frozen=True):
     """The relay has sent its block. It says so only with a pad, or where frames can be lost."""
 
+    prints_as: ClassVar = {"fetch": "ticket"}
     secure: ClassVar[bool] = True
     fetch: int
     seed: bytes
@@ -90,6 +92,7 @@ class Passed(Message, frozen=True):
 class Mismatch(Message, frozen=True):
     """The relay's cache is at another version than the requester's."""
 
+    prints_as: ClassVar = {"fetch": "ticket"}
     secure: ClassVar[bool] = True
     fetch: int
     version: int
@@ -98,6 +101,7 @@ class Mismatch(Message, frozen=True):
 class Hop(Message, frozen=True):
     """The sum so far, from one relay to the next."""
 
+    prints_as: ClassVar = {"fetch": "ticket"}
     fetch: int
     block: bytes
 
@@ -105,6 +109,7 @@ class Hop(Message, frozen=True):
 class LastHop(Message, frozen=True):
     """The whole sum, to the requester: the file plus its key (S_r)."""
 
+    prints_as: ClassVar = {"fetch": "ticket"}
     fetch: int
     block: bytes
 
@@ -118,6 +123,7 @@ class Walked(Fact, frozen=True):
 class Fetching(Fact, frozen=True):
     """A fetch starts. A `file` past the catalog's is one that an update brought in."""
 
+    prints_as: ClassVar = {"fetch": "ticket"}
     fetch: int
     file: int
 

@@ -4,6 +4,8 @@ A table in a `bytes` field is packed `Entries`. Broadcasts are numbered from 1, 
 tell that it has missed one. A `step` numbers the base station's calls for uploads.
 """
 
+from typing import ClassVar
+
 from edgeemu.extend import Fact, Message, Notice
 
 NOBODY = -1  # in place of a cell's number
@@ -20,6 +22,7 @@ class Popularity(Message, frozen=True):
 class Aggregate(Message, frozen=True):
     """The sum of all uploads, where it has changed, after the turn of `cell` or of `NOBODY`."""
 
+    prints_as: ClassVar = {"changed": "table"}
     number: int
     cell: int
     changed: bytes
@@ -28,6 +31,7 @@ class Aggregate(Message, frozen=True):
 class Prices(Message, frozen=True):
     """The price of serving each user each file, where it is not zero."""
 
+    prints_as: ClassVar = {"prices": "table"}
     number: int
     prices: bytes
 
@@ -55,6 +59,7 @@ class Behind(Message, frozen=True):
 class Refresh(Message, frozen=True):
     """A turn, with all that the broadcasts said of the cell's users, and its `own` part of it."""
 
+    prints_as: ClassVar = {"aggregate": "table", "prices": "table", "own": "table"}
     step: int
     bid: bool
     number: int
@@ -67,6 +72,7 @@ class Refresh(Message, frozen=True):
 class Upload(Message, frozen=True):
     """A cell's policy after noise, and what the cell would pay to serve just that."""
 
+    prints_as: ClassVar = {"shares": "table"}
     step: int
     cost: float
     shares: bytes
@@ -104,6 +110,7 @@ class Planned(Fact, frozen=True):
     It is logged as the cell uploads, and again if that policy is `deployed`.
     """
 
+    prints_as: ClassVar = {"shares": "table", "served": "table"}
     call: int
     deployed: bool
     shares: bytes

@@ -50,6 +50,11 @@ def write_jsonl(tables: Iterable[pa.Table], schema: pa.Schema, out: BinaryIO) ->
         out.write(encoder.encode_lines(dict(zip(columns, row, strict=True)) for row in rows))
 
 
+def write_objects(objects: Iterable[dict[str, Any]], out: BinaryIO) -> None:
+    """A line of JSON for each."""
+    out.writelines(msgspec.json.encode(as_json(each)) + b"\n" for each in objects)
+
+
 def write_csv(tables: Iterable[pa.Table], schema: pa.Schema, out: BinaryIO) -> None:
     """A header, then a line for each row. A payload is hexadecimal, and spaces split `missed`."""
     out.write(",".join(schema.names).encode() + b"\n")
@@ -66,11 +71,12 @@ def _csv_column(column: pa.Array) -> pa.Array:
         used = pc.dictionary_encode(column.indices)
         return _csv_column(column.dictionary.take(used.dictionary)).take(used.indices)
     if pa.types.is_list(column.type):
-        return pc.binary_join(column, " ")
+        joined = pc.binary_join(column, " ")
+        return _csv_column(joined) if len(column.flatten()) else joined
     if pa.types.is_binary(column.type):
         return pa.array([payload.hex() for payload in values(column)], pa.string())
     if pa.types.is_string(column.type):
-        return pa.array(map(spreadsheet_text, values(column)), pa.string())
+        return pa.array([text and spreadsheet_text(text) for text in values(column)], pa.string())
     return column
 
 

@@ -13,6 +13,8 @@ from edgeemu.engine.links import LINK_CLASSES, NEVER, link_class
 from edgeemu.errors import InputError, nearest
 from edgeemu.maths import Bools
 from edgeemu.scenario.schema.units import parse_quantity
+from edgeemu.trace.query.causes import causes, effects, orders
+from edgeemu.trace.query.conditions import Condition
 from edgeemu.trace.query.node_lookup import find_node
 from edgeemu.trace.store.folder import Part, RunFolder
 
@@ -37,6 +39,15 @@ class Filters:
     follow: int | None = None
     adversary: str | None = None
     limit: int | None = None
+    frames: tuple[int, ...] | None = None
+    """The orders of one frame's causes or effects."""
+    where: tuple[Condition, ...] = ()
+    """A `Selection` tests these last, since it must decode each frame."""
+
+    @property
+    def fits_only_frames(self) -> bool:
+        """Whether some filter asks what no fact has."""
+        return bool(self.classes or self.pairs or self.dropped or self.frames is not None)
 
     def may_match(self, part: Part) -> bool:
         """False if a part's name or footer rules out all of its frames."""
@@ -67,7 +78,9 @@ class Filters:
             keys += ["dropped", "missed"]
         if self.follow is not None:
             keys.append("request")
-        return keys
+        if self.frames is not None:
+            keys += ["sender", "id"]
+        return list(dict.fromkeys(keys))
 
     def mask(self, columns: Mapping[str, pa.Array], rows: int) -> Bools:
         """Which rows pass."""
@@ -85,6 +98,8 @@ class Filters:
             keep &= self._lost(columns)
         if self.follow is not None:
             keep &= columns["request"].fill_null(-1).to_numpy() == self.follow
+        if self.frames is not None:
+            keep &= np.isin(orders(columns["sender"], columns["id"]), self.frames)
         return keep
 
     def _on_links(self, columns: Mapping[str, pa.Array], rows: int) -> Bools:
@@ -136,18 +151,25 @@ def read_filters(
     since: Time = None,
     until: Time = None,
     dropped: bool = False,
-    follow: int | None = None,
+    follow: int | str | None = None,
     adversary: str | None = None,
     limit: int | None = None,
+    why: str | None = None,
+    where: Names = None,
+    facts: bool = False,
 ) -> Filters:
-    """Checks what a user asked for. An unknown name gets the nearest valid ones."""
+    """Checks what a user asked for. An unknown name gets the nearest valid ones.
+
+    With `facts`, a type may also be that of a fact.
+    """
     stages = _listed(stage)
     links = _listed(link)
     for each in stages:
         _check_known(each, run.outline.stages, "--stage", "stage")
     if adversary is not None:
         _check_known(adversary, run.adversaries, "--as", "adversary")
-    _check_count(follow, "--follow")
+    conditions = tuple(map(Condition.read, _listed(where)))
+    request, frames = _followed(run, follow, why)
     _check_count(limit, "--limit")
     start = _nanoseconds(since, "--since", 0)
     stop = _nanoseconds(until, "--until", NEVER)
@@ -158,15 +180,34 @@ def read_filters(
         nodes=tuple(find_node(run, each, "--node") for each in _listed(node)),
         classes=tuple(each for each in links if each in LINK_CLASSES),
         pairs=tuple(pair for each in single_links for pair in _pairs(run, each)),
-        types=tuple(_checked_types(run, _listed(type))),
+        types=tuple(_checked_types(run, _listed(type), facts)),
         stages=tuple(stages),
         since=start,
         until=stop,
         dropped=dropped,
-        follow=follow,
+        follow=request,
         adversary=adversary,
         limit=limit,
+        frames=frames,
+        where=conditions,
     )
+
+
+def _followed(
+    run: RunFolder, follow: int | str | None, why: str | None
+) -> tuple[int | None, tuple[int, ...] | None]:
+    """The request to follow, or else the frames that lead to or from one frame."""
+    if why is not None and follow is not None:
+        raise InputError("--why looks back, and --follow ahead. Give one of them.")
+    if why is not None:
+        return None, tuple(causes(run, why))
+    if isinstance(follow, str):
+        try:
+            follow = int(follow)
+        except ValueError:
+            return None, tuple(effects(run, str(follow)))
+    _check_count(follow, "--follow")
+    return follow, None
 
 
 def _listed(names: Names) -> list[str]:
@@ -202,8 +243,8 @@ def _nanoseconds(given: Time, flag: str, default: int) -> int:
     return min(int(value), NEVER)
 
 
-def _checked_types(run: RunFolder, wanted: list[str]) -> list[str]:
-    seen: set[str] = set()
+def _checked_types(run: RunFolder, wanted: list[str], facts: bool) -> list[str]:
+    seen = set(run.fact_types if facts else ())
     # Every stage's first part comes first, since most types are found there.
     firsts = {part.stage: part for part in reversed(run.trace)}
     for part in [*firsts.values(), *run.trace]:
@@ -211,7 +252,11 @@ def _checked_types(run: RunFolder, wanted: list[str]) -> list[str]:
             break
         seen.update(part.read(["type"])["type"].dictionary.to_pylist())
     for each in wanted:
-        _check_known(each, sorted(seen), "--type", "message of type")
+        if each not in seen and each in run.fact_types:
+            raise InputError(f"--type: {each} is a fact, not a message. Add --facts.")
+        _check_known(
+            each, sorted(seen), "--type", "message or fact" if facts else "message of type"
+        )
     return wanted
 
 

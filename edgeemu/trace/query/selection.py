@@ -11,8 +11,9 @@ import pyarrow.compute as pc
 
 from edgeemu.engine.links import LINK_CLASSES, OUTWARDS
 from edgeemu.engine.messages import type_code
-from edgeemu.maths import Ints
+from edgeemu.maths import Bools, Ints
 from edgeemu.trace.batch import PHASES, Frames
+from edgeemu.trace.fields import decode, readable
 from edgeemu.trace.query.filters import Filters
 from edgeemu.trace.store.columns import TRACE_SCHEMA, labels, node_addresses, node_names
 from edgeemu.trace.store.folder import Part, RunFolder
@@ -37,7 +38,8 @@ class Selection:
     """The matching frames of a run, whole or as one adversary sees them."""
 
     def __init__(self, run: RunFolder, filters: Filters) -> None:
-        self._filters = filters
+        self.run = run
+        self.filters = filters
         self._listener = None if filters.adversary is None else run.adversaries[filters.adversary]
         self._parts = [part for part in run.trace if filters.may_match(part)]
         if self._listener:
@@ -48,7 +50,7 @@ class Selection:
 
     def tables(self, keys: Sequence[str] | None = None) -> Iterator[pa.Table]:
         """The frames up to the limit, in order, with names as dictionary arrays."""
-        left = self._filters.limit
+        left = self.filters.limit
         if left == 0:
             return
         wanted = keys or self.schema.names
@@ -68,8 +70,8 @@ class Selection:
 
     def count(self) -> int:
         """How many frames match, whatever the limit."""
-        whole_view = Filters(adversary=self._filters.adversary, limit=self._filters.limit)
-        if isinstance(self._listener, AttackEntry) and self._filters == whole_view:
+        whole_view = Filters(adversary=self.filters.adversary, limit=self.filters.limit)
+        if isinstance(self._listener, AttackEntry) and self.filters == whole_view:
             return self._listener.frames  # the run counted them as it fed the attack
         return sum(in_order(lambda part: len(self._rows(part)[0]), self._parts))
 
@@ -94,8 +96,10 @@ class Selection:
 
     def _rows(self, part: Part, keys: Sequence[str] = ()) -> tuple[Ints, Mapping[str, pa.Array]]:
         """The matching rows of a part, and the columns `keys` of just those rows."""
-        columns = part.read(self._filters.needs(part))
-        keep = self._filters.mask(columns, part.rows)
+        columns = part.read(self.filters.needs(part))
+        keep = self.filters.mask(columns, part.rows)
+        if self.filters.where and keep.any():
+            keep[keep] = self._meet_conditions(part, np.flatnonzero(keep))
         if not keep.any():
             return np.empty(0, np.int64), {}
         if self._listener:
@@ -106,6 +110,26 @@ class Selection:
         columns |= part.read([key for key in keys if key not in columns])
         whole = len(rows) == part.rows
         return rows, {key: columns[key] if whole else columns[key].take(rows) for key in keys}
+
+    def _meet_conditions(self, part: Part, rows: Ints) -> Bools:
+        """Which of these frames pass `where`. Only those that may have its fields are decoded."""
+        columns = part.read(["type", "payload"])
+        payloads = columns["payload"].take(rows)
+        kinds = columns["type"].indices.to_numpy()[rows]
+        formats = [
+            self.run.formats(part.stage, each) for each in columns["type"].dictionary.to_pylist()
+        ]
+        has_table = np.array(["table" in each.fields.values() for each in formats])[kinds]
+        meets = np.ones(len(rows), bool)
+        for condition in self.filters.where:
+            named = pc.match_substring(payloads, condition.key.encode(errors="replace"))
+            meets &= has_table | named.to_numpy(zero_copy_only=False)
+        places = np.flatnonzero(meets)
+        for place, payload in zip(places.tolist(), payloads.take(places).to_pylist(), strict=True):
+            fields = decode(payload) or {}
+            shown = readable(fields, formats[kinds[place]])
+            meets[place] = all(each.holds(fields, shown) for each in self.filters.where)
+        return meets
 
     def _read(self, part: Part, keys: Sequence[str]) -> pa.Table | None:
         rows, columns = self._rows(part, keys)

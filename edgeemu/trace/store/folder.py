@@ -18,10 +18,12 @@ from edgeemu.engine.links import NEVER
 from edgeemu.engine.record import Columns
 from edgeemu.errors import InputError
 from edgeemu.trace.batch import Batch
+from edgeemu.trace.fields import Formats
 from edgeemu.trace.store.checks import (
     NAMED,
     check_claims,
     check_column,
+    check_facts,
     check_lengths,
     check_schema,
 )
@@ -74,14 +76,14 @@ def _size(path: Path) -> int:
 
 
 @contextmanager
-def _open_parquet(path: Path, **options: Any) -> Iterator[pq.ParquetFile]:
+def _open_parquet(path: Path, whole: bool = True, **options: Any) -> Iterator[pq.ParquetFile]:
     with reading(path):
         size = _size(path)
         with (
             pa.OSFile(os.fsencode(path)) as source,
             pq.ParquetFile(source, page_checksum_verification=True, **options) as file,
         ):
-            check_claims(file.metadata, size, trace=path.parent.name == "trace")
+            check_claims(file.metadata, size, path.parent.name == "trace", whole)
             yield file
 
 
@@ -184,13 +186,19 @@ class RunFolder:
 
     def text(self, name: str) -> str | None:
         """One of the folder's text files, or None if the run never got as far as writing it."""
+        data = self.contents(name)
+        with reading(self.path / name):
+            return None if data is None else data.decode()
+
+    def contents(self, name: str) -> bytes | None:
+        """The same, as bytes."""
         path = self.path / name
         with reading(path):
             if not os.path.lexists(path):
                 return None
             if _size(path) > _LARGEST_TEXT:
                 raise ValueError("it is far too large")
-            return path.read_bytes().decode()
+            return path.read_bytes()
 
     def json(self, name: str) -> dict[str, Any]:
         """One of the folder's JSON files, or nothing if the run never got as far as writing it."""
@@ -204,6 +212,16 @@ class RunFolder:
     def table(self, name: str) -> pa.Table:
         """One of the folder's Parquet files, such as `network/cells.parquet`."""
         return read_parquet(self.path / name)
+
+    def slices(self, name: str, schema: pa.Schema) -> Iterator[pa.Table]:
+        """One of the folder's Parquet files that may be too large for memory, piece by piece."""
+        with _open_parquet(self.path / name, whole=False) as file:
+            if not file.schema_arrow.equals(schema):
+                raise ValueError("it has other columns than a run writes")
+            for number in range(file.num_row_groups):
+                table = file.read_row_group(number, use_threads=False)
+                table.validate(full=True)
+                yield table
 
     @cached_property
     def scenario(self) -> dict[str, Any]:
@@ -261,22 +279,44 @@ class RunFolder:
     def batches(self, stage: str) -> Iterator[Batch]:
         """A stage's record, as the tap had it."""
         published = self.json("published.json").get(stage, {})
-        kinds = sorted((self.path / "truth").glob("*"))
         for part in self.trace:
             if part.stage != stage:
                 continue
-            truth = self._read_truth(kinds, part)
+            truth = self.truth(part, self.fact_types)
             with reading(part.path):
                 frames = table_to_frames(pa.table(part.read(SENT_COLUMNS)))
             yield Batch(stage, frames, truth, published)
 
-    def _read_truth(self, kinds: Sequence[Path], part: Part) -> dict[str, Columns]:
-        """The facts that go with a part. Each of `kinds` is the folder of one type of fact."""
+    @cached_property
+    def fact_types(self) -> list[str]:
+        """The names of the facts that nodes logged."""
+        with reading(self.path / "truth"):
+            return sorted(path.name for path in (self.path / "truth").glob("*"))
+
+    def truth(self, part: Part, kinds: Sequence[str]) -> dict[str, Columns]:
+        """The facts of these types that go with a part."""
         truth = {}
         for kind in kinds:
-            path = kind / part.path.name
-            if path.exists():
-                with reading(path):
-                    table = self.table(str(path.relative_to(self.path)))
-                    truth[kind.name] = table_to_facts(table)
+            file = f"truth/{kind}/{part.path.name}"
+            with reading(self.path / file):
+                if (self.path / file).exists():
+                    table = self.table(file)
+                    check_facts(table)
+                    truth[kind] = table_to_facts(table)
         return truth
+
+    def formats(self, stage: str, kind: str) -> Formats:
+        """How the fields of one type of message or fact print."""
+        return Formats(self._formats.get(stage, {}).get(kind, {}), self._files)
+
+    @cached_property
+    def _formats(self) -> dict[str, dict[str, dict[str, str]]]:
+        with reading(self.path / "fields.json"):
+            return msgspec.convert(self.json("fields.json"), dict[str, dict[str, dict[str, str]]])
+
+    @cached_property
+    def _files(self) -> int:
+        if not self._formats:
+            return 0
+        with _open_parquet(self.path / "network" / "files.parquet") as file:
+            return int(file.metadata.num_rows)

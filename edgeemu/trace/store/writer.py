@@ -172,6 +172,11 @@ def _save_catalog_folder(folder: Path, inputs: Inputs) -> dict[str, str | None]:
     return {"catalog.folder": saved}
 
 
+def granted_suffix(adversary: str) -> str:
+    """What follows a part's number in the names of an adversary's files in `granted/`."""
+    return f"-{quote(adversary, safe='')[:_LONGEST_NAME]}.msgpack"
+
+
 class TraceWriter:
     """Digests and saves batches on a thread of its own, at most one batch behind."""
 
@@ -180,6 +185,7 @@ class TraceWriter:
         self._folder = folder
         self._digest = Digest()
         self._parts = 0
+        self._formats: dict[str, dict[str, Any]] = {}
         self._thread = ThreadPoolExecutor(1)
         self._pending: Future[None] | None = None
 
@@ -194,6 +200,13 @@ class TraceWriter:
         """Saves what the nodes of every stage have published so far."""
         if self._folder:
             write_json(self._folder / "published.json", published)
+
+    def describe(self, stage: str, formats: Mapping[str, Any]) -> None:
+        """Saves how the fields of a stage's messages and facts print, if any of it is new."""
+        known = self._formats.get(stage, {})
+        if self._folder and not formats.keys() <= known.keys():
+            self._formats[stage] = dict(sorted({**known, **formats}.items()))
+            write_json(self._folder / "fields.json", self._formats)
 
     def close(self) -> dict[str, Any]:
         """Waits for the last batch. Returns what `result.json` says of the trace."""
@@ -210,8 +223,7 @@ class TraceWriter:
         for kind, facts in batch.truth.items():
             write_table(self._folder / "truth" / kind / name, facts_to_table(facts))
         for adversary, knowledge in granted.items():
-            stem = quote(adversary, safe="")[:_LONGEST_NAME]
-            path = self._folder / "granted" / f"{part}-{stem}.msgpack"
+            path = self._folder / "granted" / f"{part}{granted_suffix(adversary)}"
             path.parent.mkdir(exist_ok=True)
             path.write_bytes(msgspec.msgpack.encode(knowledge, enc_hook=lambda a: a.tolist()))
         write_table(self._folder / "trace" / name, frames_to_table(batch.stage, batch.frames))

@@ -50,13 +50,14 @@ class CollusionScorer(RecoveryScorer):
         for group, decoded in answer.items():
             right = [decoded.get(file) == self.content(file) for file in files]
             self.count(right, [group] * len(files))
-            size = self.settings.colluders
+            first = group * self.settings.colluders
+            last = first + self.settings.colluders - 1
             self.guess_log.add(
                 "the file's bytes",
                 [decoded.get(file) for file in files],
                 [self.content(file) for file in files],
                 file=files,
-                reason=f"it pooled the caches of user-{group * size} to user-{(group + 1) * size - 1}",
+                reason=f"it pooled the caches of user-{first} to user-{last}",
                 time=self._placed_at.pop(group),
             )
 

@@ -3,6 +3,8 @@
 `reports` writes and reads the answers in them, and `tally` counts those.
 """
 
+from typing import ClassVar
+
 from edgeemu.extend import Fact, Notice
 
 
@@ -28,6 +30,7 @@ class Report(Notice, frozen=True):
 class Bundle(Notice, frozen=True):
     """Reports of one round: their senders as little-endian 32-bit addresses, and their answers."""
 
+    prints_as: ClassVar = {"senders": "address"}
     round: int
     senders: bytes
     answers: bytes
@@ -42,5 +45,6 @@ class Prefers(Fact, frozen=True):
 class Estimated(Fact, frozen=True):
     """The provider's raw estimate, as 64-bit floats, once `arrived` distinct reports are in."""
 
+    prints_as: ClassVar = {"raw": "float64"}
     arrived: int
     raw: bytes
