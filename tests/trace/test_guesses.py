@@ -127,9 +127,24 @@ ATTACKS = {
 }
 SETTINGS = {
     "survey": {"users.count": 300, "survey.rounds": 2},
-    "relay": {"relay.updates": 1, "adversary.key-reuse.known_files": 1},
+    "relay": {
+        "relay.updates": 1,
+        "adversary.key-reuse.known_files": 6,
+        "users.count": 20,
+        "users.cache": 4,
+        "catalog.files": 12,
+        "workload.requests": 200,
+    },
     "routing": {"routing.noise": "laplace", "routing.sweeps": 1},
-    "coded": {"coded.secrecy": []},
+    "coded": {
+        "coded.secrecy": [],
+        "coded.packets": 10,
+        "cells.grid.radius": "70 m",
+        "cells.cache": 3,
+        "users.count": 40,
+        "users.disc": "70 m",
+        "catalog.files": 12,
+    },
 }
 
 

@@ -34,12 +34,14 @@ class LearnedScorer(GuessScorer):
         self._lesson: Lesson | None = None
         self._coverage = Coverage(stage, self.access)
         # From `_first` on, `_owners` is by question. Answers wait here until the secret is logged.
-        self._waiting = np.empty((3, 0), np.int64)
+        self._waiting = np.empty((4, 0), np.int64)
+        self._times = np.empty(0, np.int64)  # of the same questions as `_owners`
 
     def grant(self, batch: Batch, rows: Ints) -> Mapping[str, Any]:
         questions, owners = self._examiner.ask(batch)
         self._coverage.asked(questions.time)
         self._owners = np.concatenate([self._owners, owners])
+        self._times = np.concatenate([self._times, questions.time])
         return {"of": self.stage.secret.of, "questions": vars(questions)}
 
     def feed(self, batch: Batch, rows: Ints) -> None:
@@ -49,11 +51,14 @@ class LearnedScorer(GuessScorer):
         for answers in answer:
             self._lesson = answers.lesson
             owners = self._owners[answers.numbers - self._first]
+            times = self._times[answers.numbers - self._first]
             self._owners = self._owners[len(owners) :]
+            self._times = self._times[len(owners) :]
             self._first += len(owners)
-            self._waiting = np.hstack([self._waiting, [owners, answers.guesses, answers.priors]])
+            answered = [owners, answers.guesses, answers.priors, times]
+            self._waiting = np.hstack([self._waiting, answered])
         truth = self._examiner.secrets.of(self._waiting[0])
-        owners, guesses, priors = self._waiting[:, truth != 0]
+        owners, guesses, priors, times = self._waiting[:, truth != 0]
         self._waiting = self._waiting[:, truth == 0]
         truth = truth[truth != 0]
         if len(truth):
@@ -61,6 +66,9 @@ class LearnedScorer(GuessScorer):
             self.error.add(guesses != truth, units)
             self._prior_error.add(priors != truth, units)
             self._gain.add((priors != truth).astype(int) - (guesses != truth), units)
+            secrets = self._examiner.secrets
+            told = times if self.stage.secret.of == "request" else None
+            secrets.save(self.guess_log, owners, secrets.decode(guesses), time=told)
 
     def finish(self, published: Mapping[str, Any]) -> Finding:
         general = super().finish(published)

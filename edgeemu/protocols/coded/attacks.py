@@ -38,6 +38,8 @@ class Eavesdropper(Attack[S]):
         super().__init__(brief)
         self.code: mds.Code | None = None
         self.real_files = False
+        self.frames: dict[tuple[int, int], list[int]] = defaultdict(list)
+        """By link and file: the places in the view of the frames that brought new packets."""
         self.solved: dict[bytes, list[bytes]] = {}
         """Answers by the hash of their packets. The very same ones turn up at many places."""
 
@@ -68,12 +70,18 @@ class Eavesdropper(Attack[S]):
         for file, runs in files.items():
             count = _count_distinct(code, runs)
             if not self.decoders(code, count):
-                yield where, file, count, []
+                yield where, file, count, [], self.frames.pop((where, file), [])
                 continue
             numbers, packets = code.gather(runs)
             packets_hash = sha256(numbers.tobytes() + packets.tobytes()).digest()
             if packets_hash in self.solved:
-                yield where, file, count, self.solved[packets_hash]
+                yield (
+                    where,
+                    file,
+                    count,
+                    self.solved[packets_hash],
+                    self.frames.pop((where, file), []),
+                )
             else:
                 alike[numbers.tobytes()].append(Undecoded(file, packets_hash, packets))
         for key, group in alike.items():
@@ -81,7 +89,8 @@ class Eavesdropper(Attack[S]):
             guesses = _solve_together(code, self.decoders(code, len(numbers)), numbers, group)
             for undecoded, digests in zip(group, guesses, strict=True):
                 self.solved[undecoded.packets_hash] = digests
-                yield where, undecoded.file, len(numbers), digests
+                frames = self.frames.pop((where, undecoded.file), [])
+                yield where, undecoded.file, len(numbers), digests, frames
 
 
 def _decode_whole(code: mds.Code, numbers: Ints, packets: Symbols) -> Symbols:
@@ -124,10 +133,12 @@ class Wiretap(Eavesdropper[EavesdropperSettings]):
         if code is None:
             return None
         answers: list[Attempt] = []
-        for link, file, first, data in _runs(view):
+        for place, link, file, first, data in _runs(view):
             if (link, file) in self.done:
                 continue
             runs = self.captured[link, file]
+            if len(data) > len(runs.get(first, b"")):
+                self.frames[link, file].append(view.first + place)
             runs[first] = max(data, runs.get(first, b""), key=len)
             if _count_distinct(code, runs.items()) >= code.packets:
                 answers += self.decode(code, link, {file: list(runs.items())})
@@ -158,18 +169,18 @@ def _count_distinct(code: mds.Code, runs: Iterable[mds.Run]) -> int:
     return count
 
 
-def _runs(view: View) -> Iterator[tuple[int, int, int, bytes]]:
-    """The link, file, first number and data of each run of packets that names its file."""
+def _runs(view: View) -> Iterator[tuple[int, int, int, int, bytes]]:
+    """The row, link, file, first number and data of each run of packets that names its file."""
     links = index(view.receiver)
     for number, name in RADIO_LINKS.items():
         links = np.where(view.on(name), number, links)
-    rows = view.of(Fill)
-    for link, fill in zip(links[rows].tolist(), view.decode(Fill, rows), strict=True):
+    rows = np.flatnonzero(view.of(Fill))
+    for row, fill in zip(rows.tolist(), view.decode(Fill, rows), strict=True):
         for run in zip(fill.files, fill.first, fill.data, strict=True):
-            yield link, *run
-    rows = view.of(TopUp)
-    for link, top_up in zip(links[rows].tolist(), view.decode(TopUp, rows), strict=True):
-        yield link, top_up.file, top_up.first, top_up.data
+            yield row, int(links[row]), *run
+    rows = np.flatnonzero(view.of(TopUp))
+    for row, top_up in zip(rows.tolist(), view.decode(TopUp, rows), strict=True):
+        yield row, int(links[row]), top_up.file, top_up.first, top_up.data
 
 
 class CacheReader(Eavesdropper[ReaderSettings]):

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -38,8 +39,10 @@ from edgeemu.protocols.coded.theory.planning import (
     published_plan,
 )
 
-Attempt = tuple[int, int, int, list[bytes]]
-"""The link or place, the file, the distinct packets there, and the SHA-256 of each guess."""
+Attempt = tuple[int, int, int, list[bytes], Sequence[int]]
+"""The link or place, the file, the distinct packets there, the SHA-256 of each guess, and the
+places in the view of the frames that brought those packets."""
+_HASH_SHOWN = 8
 
 WALKS = 40
 MOST_CHANCES = 20_000_000  # links times files, past which the wiretap gets no prediction
@@ -51,6 +54,8 @@ class FileScorer(Scorer):
     stage: ServingStage[CodedSettings]
     more_power: str
     """A plain sentence on what would let the attack decode a file where nothing protects it."""
+    last_filled: int | None = None
+    """When the last packet reached a cache, for an attack that goes by no frames."""
 
     def __init__(self, stage: ServingStage[CodedSettings], adversary: Adversary) -> None:
         super().__init__(stage, adversary)
@@ -69,11 +74,39 @@ class FileScorer(Scorer):
         return granted
 
     def score(self, answer: Sequence[Attempt]) -> None:
-        for where, file, packets, digests in answer:
+        for where, file, packets, digests, _ in answer:
             self.tried[where] += 1
             if digests and self.stage.catalog.hashes[file] in digests:
                 self.decoded[where].add(file)
                 self.used_fewer |= packets < self.code.packets
+        if self.guess_log.saving and answer:
+            self._save(answer)
+
+    def _save(self, answer: Sequence[Attempt]) -> None:
+        wheres, files, packets, digests, frames = zip(*answer, strict=True)
+        true = [self.stage.catalog.hashes[file] for file in files]
+        best = [
+            each if each in tries else next(iter(tries), None)
+            for each, tries in zip(true, digests, strict=True)
+        ]
+        self.guess_log.add(
+            "the file's bytes",
+            [each and f"#{each[:_HASH_SHOWN].hex()}" for each in best],
+            [f"#{each[:_HASH_SHOWN].hex()}" for each in true],
+            file=files,
+            score=list(packets),
+            reason=[
+                f"it had {count:,} distinct packets {self.where(where)}, and a file takes "
+                f"{self.code.packets:,}"
+                for where, count in zip(wheres, packets, strict=True)
+            ],
+            time=self.last_filled,
+            places=frames,
+        )
+
+    def where(self, where: int) -> str:
+        """A link or place, in words."""
+        raise NotImplementedError
 
     @property
     def enough(self) -> int:
@@ -211,6 +244,9 @@ class WiretapScorer(FileScorer):
         finding = self.finding("link", rows, self.mean_files(used, predicted), claim, repairs)
         return replace(finding, remedy="Tap more links, or sweep over seeds.")
 
+    def where(self, where: int) -> str:
+        return f"on {self._row(where)['link']}"
+
     def _radio_links(self) -> list[int]:
         return [link for link in RADIO_LINKS if self.tried[link]]
 
@@ -314,6 +350,7 @@ class CacheReaderScorer(FileScorer):
         if arrived.any():
             cells = index(frames.receiver[arrived]).tolist()
             self.filled.update(cells)
+            self.last_filled = int(frames.received[arrived].max(initial=self.last_filled or 0))
             granted["contents"] = [
                 [number, *run]
                 for number, fill in zip(cells, frames.decode(Fill, arrived), strict=True)
@@ -341,6 +378,13 @@ class CacheReaderScorer(FileScorer):
         if "cache" in stage.settings.secrecy:
             return self.finding("place", rows, files, Claim("files", "=", 0, unprotected), [])
         return self.finding("place", rows, files, None, ['Add "cache" to coded.secrecy.'])
+
+    def where(self, where: int) -> str:
+        return f"from {', '.join(node_name(cell(each)) for each in self._listed[where])}"
+
+    @cached_property
+    def _listed(self) -> list[tuple[int, ...]]:
+        return list(self.places or {})
 
     def _row(self, cells: tuple[int, ...], files: int) -> dict[str, Any]:
         assert self.places is not None

@@ -156,6 +156,14 @@ class KeyReuseScorer(KnownPrefixScorer):
     def score(self, answer: Mapping[int, bytes]) -> None:
         right = [answer.get(row) == self.content(file) for row, _, file in self._due]
         self.count(right, [victim for _, victim, _ in self._due])
+        self.guess_log.add(
+            "the fetched file's bytes",
+            [answer.get(row) for row, _, _ in self._due],
+            [self.content(file) for _, _, file in self._due],
+            node=[USER + victim for _, victim, _ in self._due],
+            file=[file for _, _, file in self._due],
+            places=[[self.guess_log.first + row] for row, _, _ in self._due],
+        )
 
     @property
     def _dimensions(self) -> int:
@@ -238,10 +246,12 @@ class AllHopsScorer(KnownPrefixScorer):
                 f'to tell what a block combines. Set it to "{2 * least} B".',
             )
         self._bare = recovery.Equations(self.prefixes, stage.catalog.payload)
+        self._last_heard = -1
 
     def feed(self, batch: Batch, rows: Ints) -> None:
         tapped = rows[batch.frames.of(Hop, LastHop)[rows]]
         self.heard += len(tapped)
+        self._last_heard = int(batch.frames.sent[tapped].max(initial=self._last_heard))
         if self.unpadder and not self._bare.complete:
             for _, block in self.unpadder.blocks(batch.frames, tapped):
                 self._bare.hear(block)
@@ -254,6 +264,15 @@ class AllHopsScorer(KnownPrefixScorer):
     def score(self, answer: Mapping[int, bytes]) -> None:
         if self.heard:
             self.count(self._right(answer), [0] * self.files)
+            files = range(self.files)
+            self.guess_log.add(
+                "the file's bytes",
+                [answer.get(file) for file in files],
+                [self.content(file) for file in files],
+                file=files,
+                reason=f"it took each of {self.heard:,} tapped hops as an equation",
+                time=self._last_heard,
+            )
 
     def _weakness(self) -> str:
         """Why it recovers nothing, or would not with the pad off."""
