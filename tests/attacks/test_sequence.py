@@ -60,6 +60,24 @@ def test_an_image_names_its_page(tmp_path, stage):
     assert "half of the users" in result["attacks"]["eve"]["granted"]
 
 
+def test_logged_lengths_are_learned_only_from_the_other_half(tmp_path):
+    """A page has another length for each user. Only its image can name it."""
+    draws = np.random.default_rng(0)
+    rows = [
+        (time, user, file, draws.integers(10**4, 10**7) if size == 1000 else size, 200)
+        for time, user, file, size in pages_and_images()
+    ]
+    pages = [row for row in rows if row[2].startswith("page")]
+    errors = []
+    for kept in (rows, pages):
+        scenario = of_log(write_log(tmp_path, kept, "time,user,file,size,status"))
+        errors.append(figure(measure(scenario, {"catalog.lengths": "logged"}))["measured"])
+    assert errors[0] < 0.05
+    # One reply of each page has its usual size, which is granted.
+    by_chance = (1 - 1 / PAGES) * (1 - PAGES / len(pages))
+    assert errors[1] == pytest.approx(by_chance, abs=4 * 0.4 / len(pages) ** 0.5)
+
+
 def test_with_one_length_it_does_as_it_would_blind(tmp_path):
     result = measure(of_log(write_log(tmp_path, pages_and_images()), padding="largest"))
     assert figure(result) == figure(result, "prior_error")

@@ -153,6 +153,19 @@ def test_the_picture_has_block_and_a_curve_of_what_fitted_reaches():
         assert shown == pytest.approx(leak)
 
 
+def test_fingerprint_lists_the_files_that_are_always_named(tmp_path):
+    log = tmp_path / "log.csv"
+    rows = ["a,10"] * 4 + ["b,16384", "c,16385", "d,40000", "d,40000"]
+    log.write_text("\n".join(["file,size", *rows]))
+    scenario = {"catalog": {"lengths": "real"}, "workload": {"from": str(log)}}
+    scenario["replacement"] = {"padding": "block"}
+    scenario["adversary"] = {"eve": {"attack": "fingerprint"}}
+    found = measure(scenario)["attacks"]["eve"]
+    assert found["metrics"]["certain"]["measured"] == 3 / 8
+    listed = [{"file": "d", "requests": 2}, {"file": "c", "requests": 1}]
+    assert found["details"]["certain"] == listed
+
+
 def test_pinned_buckets_stand_in_for_the_fit(tmp_path):
     log = tmp_path / "log.csv"
     log.write_text("file,size\na,10\nb,900\nc,5000\nd,12000\n")
@@ -177,6 +190,8 @@ def test_hosts_agree_under_loss(padding):
         ({"block": 0}, "replacement.block: expected a positive size"),
         ({"padding_budget": -0.1}, "padding_budget: expected a number from 0"),
         ({"buckets": [-1]}, "buckets: expected a list"),
+        ({"padding": "fitted", "buckets": []}, "buckets: .* Give"),
+        ({"padding": "fitted", "buckets": [0]}, "buckets: .* Give"),
     ],
 )
 def test_bad_keys_are_refused_with_the_fix(changes, said):

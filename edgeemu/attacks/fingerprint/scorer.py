@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from itertools import compress
 from typing import Any, Final
 
 import numpy as np
@@ -17,12 +18,14 @@ from edgeemu.scenario.model import Adversary
 from edgeemu.scheme.eviction import POLICIES
 from edgeemu.scheme.metrics import Mean, Metric
 from edgeemu.scheme.sizes.lengths import ReplyLengths
-from edgeemu.scheme.sizes.padding import best_error
+from edgeemu.scheme.sizes.padding import best_error, certain
+from edgeemu.scheme.sizes.repair import more_padding
 from edgeemu.scheme.sizes.stage import USER_LINKS, RequestedFiles, SizedStage
 from edgeemu.trace.batch import Batch
 from edgeemu.trace.view import tap_class, tap_directions
 
 MOST_UNEXPLAINED: Final = 0.01
+MOST_LISTED: Final = 10
 FORGETFUL: Final = ("lru", "fifo")
 """Under other eviction policies a file that comes early may stay for good."""
 
@@ -129,7 +132,7 @@ class FingerprintScorer(GuessScorer):
     def finish(self, published: Mapping[str, Any]) -> Finding:
         seen = self._halves[0] + self._halves[1]
         if self._expected is None or not seen:
-            nothing = dict.fromkeys(("error", "prior_error", "bits"), Metric())
+            nothing = dict.fromkeys(("error", "prior_error", "bits", "certain"), Metric())
             return Finding(
                 nothing, None, "It saw no reply, which says nothing about the leak.", evidence=0
             )
@@ -139,6 +142,16 @@ class FingerprintScorer(GuessScorer):
             f"It named the file behind {right:.1%} of {seen.total():,} replies from their "
             f"lengths. Popularity alone gives {blind:.1%}."
         )
+        sure = self._certain(self._expected, seen)
+        metrics["certain"] = Metric(sure.total() / seen.total())
+        details = {
+            "certain": [
+                {"file": self.stage.catalog.id(file), "requests": requests}
+                for file, requests in sure.most_common(MOST_LISTED)
+            ]
+        }
+        if sure:
+            learned += f" In {sure.total() / seen.total():.1%}, no other file has that length."
         if self.stage.catalog.lengths is None:
             learned += ' All files have one length here: catalog.lengths is not "real".'
         if self._unexplained > MOST_UNEXPLAINED * seen.total():
@@ -176,7 +189,8 @@ class FingerprintScorer(GuessScorer):
                     " With each half of the log attacked on the other half's popularity, it would "
                     f"name {1 - held_out:.1%}."
                 )
-        return Finding(metrics, None, learned, self._repair(), granted=granted)
+        repair = more_padding(self.stage)
+        return Finding(metrics, None, learned, repair, details=details, granted=granted)
 
     def _lasting_policy(self) -> str | None:
         """The eviction policy, if the taps hear only its misses and the whole run is one unit."""
@@ -207,10 +221,15 @@ class FingerprintScorer(GuessScorer):
             "bits": Metric(bits, predicted=information(expected.files, expected.lengths, weights)),
         }
 
-    def _repair(self) -> str | None:
-        padding = self.stage.settings.padding
-        if self.stage.catalog.lengths is None or padding == "largest":
-            return None
-        if padding == "optimal":
-            return f"Raise {self.stage.name}.max_padding."
-        return f'Set {self.stage.name}.padding = "optimal", and max_padding to what you can afford.'
+    def _certain(self, expected: ReplyLengths, seen: Counter[tuple[int, int]]) -> Counter[int]:
+        """For each file, how many of its replies had a length that no other file has."""
+        # A user may ask for any file, but on other links a weight of 0 means that it never passes.
+        possible = (expected.weights > 0) | (self._links[0] in USER_LINKS)
+        pairs = sorted(seen)
+        files, lengths = np.hstack(
+            [np.array(pairs).T, [expected.files[possible], expected.lengths[possible]]]
+        )
+        named = Counter[int]()
+        for file, length in compress(pairs, certain(files, lengths, np.ones(len(files)))):
+            named[file] += seen[file, length]
+        return named

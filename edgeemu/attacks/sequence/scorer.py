@@ -19,13 +19,12 @@ from edgeemu.scheme.metrics import Mean, Metric
 from edgeemu.scheme.serving.moving import keeps_logged_users
 from edgeemu.scheme.sizes.padding import best_error
 from edgeemu.scheme.sizes.repair import more_padding
-from edgeemu.scheme.sizes.stage import REPLY_HEADER, RequestedFiles, SizedStage
+from edgeemu.scheme.sizes.stage import REPLY_HEADER, USER_LINKS, RequestedFiles, SizedStage
 from edgeemu.trace.batch import Batch, Frames
 from edgeemu.trace.view import View, tap_class
 
 HALVES: Final = ("for_even_users", "for_odd_users")
 """The names of the grants, by the half that is attacked with each."""
-_USER_LINKS: Final = ("access", "macro")
 _MOST_OVERLAP: Final = 0.002
 """The closed form is left out if more of the replies than this share interrupt another visit."""
 
@@ -58,7 +57,7 @@ class SequenceScorer(Scorer):
                 "read. Attack a stage that carries real lengths."
             )
         for tap in self.access.taps:
-            if tap_class(tap) not in _USER_LINKS:
+            if tap_class(tap) not in USER_LINKS:
                 raise InputError(
                     f"{self.key}.taps: {tap} does not show whose reply a frame is, so it has no "
                     f'visits to follow. Tap "{stage.user_link}", or use the attack "fingerprint".'

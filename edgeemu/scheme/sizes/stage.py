@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Final, TypeVar
 import numpy as np
 
 from edgeemu.engine import Node
+from edgeemu.errors import InputError
 from edgeemu.maths import Ints
 from edgeemu.scenario.catalog.replies import tally
 from edgeemu.scenario.inputs import Inputs
@@ -118,6 +119,7 @@ class SizedStage(ServingStage[S]):
 
     def check_sizes(self, inputs: Inputs) -> None:
         super().check_sizes(inputs)
+        self._check_buckets(inputs)
         if self.catalog.lengths is None:
             if self.settings.padding != "none":
                 inputs.warnings.append(
@@ -130,6 +132,18 @@ class SizedStage(ServingStage[S]):
         slowest = min(self.scenario.links[link].rate for link in self.links)
         years = 8 * float(sent) / slowest / _SECONDS_PER_YEAR
         limits.VIRTUAL_YEARS.check(years, "links", "Files this large need higher rates.")
+
+    def _check_buckets(self, inputs: Inputs) -> None:
+        buckets = self.settings.buckets
+        if buckets is None:
+            return
+        key = f"{self.name}.buckets"
+        if self.settings.padding != "fitted":
+            inputs.warnings.append(f'{key} is ignored. Set {self.name}.padding = "fitted".')
+        elif not any(buckets):
+            raise InputError.about(
+                key, "no edge is above 0. Give some, such as [4096, 65536], or leave the key out."
+            )
 
     def provider(self) -> Node | None:
         return Provider(self.catalog, self.lengths, estimated=left_before(self, Estimate))
