@@ -27,9 +27,10 @@ def runs(tmp_path_factory):
 
 
 def test_the_readmes_commands_run_with_no_warning_and_show_what_it_says(runs):
-    assert len(runs) == 5
+    assert len(runs) == 6
     assert [warning for result in runs.values() for warning in result["warnings"]] == []
     assert runs["decoys-1"]["attacks"]["eve"]["verdict"] == "broken"
+    assert runs["decoys-2"]["attacks"]["eve"]["verdict"] == "broken"
     assert runs["replacement-1"]["stages"]["replacement"]["metrics"]["hits"]["measured"] > 0
     assert runs["multicast-1"]["stages"]["multicast"]["metrics"]["rate"]["measured"] == 1
     assert runs["multicast-1"]["attacks"]["neighbour"]["metrics"]["known"]["measured"] == 1
@@ -43,6 +44,16 @@ def test_the_tutorials_files_are_the_same_here():
     files = {title: code for _, title, code in blocks if title}
     assert {"decoys.py", "favourite.py", "decoys.toml", "clock.py"} <= files.keys()
     assert {title: (EXAMPLES / title).read_text() for title in files} == files
+
+
+@pytest.mark.parametrize(("share", "verdict"), [(0, "holds"), (0.5, "broken")])
+def test_counting_for_each_user_breaks_the_repaired_decoys_only_with_tastes(share, verdict):
+    changes = {"decoys.draw": "popular", "users.tastes": {"files": 5, "share": share}}
+    changes["adversary.counter.attack"] = "regulars"
+    plugins = [EXAMPLES / f"{name}.py" for name in ("decoys", "favourite", "regulars")]
+    attacks = measure(EXAMPLES / "decoys.toml", changes, 1, plugins)["attacks"]
+    assert attacks["counter"]["verdict"] == verdict
+    assert attacks["eve"]["verdict"] == "holds"
 
 
 def multicast(changes, hosts=1, plugin=EXAMPLES / "multicast.py"):
