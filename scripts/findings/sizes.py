@@ -2,7 +2,7 @@
 
 from scripts.findings.runs import expect, metric, run, shown
 
-PADDINGS = ("none", "padme", "optimal", "power-of-two", "largest")
+PADDINGS = ("none", "padme", "optimal", "fitted", "block", "power-of-two", "largest")
 HIDDEN = "edgeemu run replacement --set replacement.hide_hits=true"
 
 
@@ -27,7 +27,8 @@ def page() -> str:
 ## A reply's length names its file, unless it is padded
 
 These figures are for the bundled `web`, which has 2,000 files with log-normal sizes. `optimal` lets
-no file grow by more than 12%, and `largest` leaves only what popularity tells.
+no file grow by more than 12%, `fitted` may add 10% on average, and `largest` leaves only what
+popularity tells.
 
 | `replacement.padding` | Requests whose file is named | Extra bytes |
 | --- | --- | --- |
