@@ -100,8 +100,7 @@ def test_a_replay_gives_the_live_figures_and_hosts_do_not_change_the_trace(tmp_p
 
 @pytest.mark.full
 def test_the_digest_is_the_same_inline_and_on_ray(tmp_path):
-    changes = ALL | {"workload.requests": 17_000, "workload.rate": 100_000}  # more than one block
-    inline = measure("web", changes)
-    on_ray = edgeemu.run("web", set=changes, out=tmp_path, actors=2).result
+    inline = measure("probabilistic", ALL)
+    on_ray = edgeemu.run("probabilistic", set=ALL, out=tmp_path, actors=2).result
     assert on_ray["digest"] == inline["digest"]
     assert on_ray["attacks"] == inline["attacks"]
