@@ -8,17 +8,19 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from edgeemu.attacks.attack import Attack, Brief, Rehearsal, Scorer
-from edgeemu.attacks.scoring.fairness import beyond_model
+from edgeemu.attacks.listening import Listening
+from edgeemu.attacks.scoring.fairness import beyond_model, links_in_use
 from edgeemu.attacks.scoring.finding import Finding
 from edgeemu.attacks.scoring.verdict import Exposure, judge
 from edgeemu.engine import index
 from edgeemu.errors import InputError, RunError
 from edgeemu.maths import Ints
 from edgeemu.scenario.model import Adversary
+from edgeemu.scenario.schema.settings import dump
 from edgeemu.scheme.stage import Stage
 from edgeemu.trace.batch import PHASES, Batch
 from edgeemu.trace.store.guess_log import GuessLog, guesses_path
-from edgeemu.trace.view import LEVELS, View, Viewer
+from edgeemu.trace.view import LEVELS, View
 
 
 @dataclass(frozen=True)
@@ -107,7 +109,7 @@ class AttackRun:
         self._guess_log = GuessLog(folder and guesses_path(folder, prepared.adversary.name))
         prepared.scorer.guess_log = self._guess_log
         self._handle = handle
-        self._viewer = Viewer(prepared.adversary.access, prepared.brief.rogues)
+        self.listening = Listening(prepared.stage, prepared.adversary.access, prepared.brief.rogues)
         self._who = f"adversary {prepared.adversary.name}"
         self._shown: tuple[Batch, Ints, Callable[[], Any]] | None = None
         self._exposure = Exposure()
@@ -115,7 +117,7 @@ class AttackRun:
     def show(self, batch: Batch) -> Mapping[str, Any] | None:
         """Sends the adversary its view of a batch. Returns the side knowledge that went with it."""
         with blaming(self._who):
-            view, rows = self._viewer.cut(batch.frames)
+            view, rows = self.listening.cut(batch)
             self._guess_log._show(batch.frames, rows)
             granted = self.prepared.scorer.grant(batch, rows)
             view = replace(view, published=batch.published, granted=granted or {})
@@ -150,6 +152,7 @@ class AttackRun:
             "sees": access.sees,
             "phases": access.phases or PHASES,
             "direction": access.direction,
+            **{key: value for key, value in dump(access).items() if key in ("at", "range")},
             "rogues": [index(self.prepared.brief.rogues.start), len(self.prepared.brief.rogues)],
             "frames": self._exposure.frames,
             "claim": claim and str(claim),
@@ -175,7 +178,10 @@ class AttackRun:
         if inspect.ismethod(self.prepared.stage.beyond):  # and not a plug-in's own attribute
             beyond += self.prepared.stage.beyond(published, access)
         if finding.in_model is None:
-            beyond = beyond_model(access, self.prepared.attack.model) + beyond
+            beyond = (
+                beyond_model(access, self.prepared.attack.model, links_in_use(self.prepared.stage))
+                + beyond
+            )
         elif not finding.in_model and not beyond:
             beyond = ["Its scorer marks it as stronger than the scheme's authors assumed."]
         return list(dict.fromkeys(beyond))

@@ -5,11 +5,22 @@ from pathlib import Path
 from typing import Any
 
 from edgeemu.attacks.attack_run import AttackHandle, AttackRun, blaming
+from edgeemu.maths import Ints
 from edgeemu.runtime.job import Job
 from edgeemu.runtime.scheduler import Delivery
 from edgeemu.scheme.metrics import Metric, misses_prediction
 from edgeemu.trace.batch import Batch, merge
 from edgeemu.trace.store.writer import TraceWriter, strict
+from edgeemu.trace.view import aerial_name
+
+
+def _heard(attack_runs: Mapping[str, AttackRun]) -> dict[str, Ints]:
+    """The rows of the latest batch that reached each aerial."""
+    return {
+        aerial_name(run.prepared.adversary.access): run.listening.in_range
+        for run in attack_runs.values()
+        if run.listening.in_range is not None
+    }
 
 
 class Tap:
@@ -37,18 +48,20 @@ class Tap:
     def absorb(self, delivery: Delivery) -> int:
         """Takes the hosts' records. Returns the number of frames so far."""
         batch = self._merge(delivery)
+        attack_runs = self._attack_runs[batch.stage]
         if delivery.failed:  # nothing is measured, but the trace shows what led up to it
-            self._writer.write(batch, {})
+            for attack_run in attack_runs.values():
+                attack_run.listening.cut(batch)
+            self._writer.write(batch, {}, _heard(attack_runs))
             for stage_runs in self._attack_runs.values():
                 for attack_run in stage_runs.values():
                     attack_run.close()
             return int(self._writer.close()["messages"])
-        attack_runs = self._attack_runs[batch.stage]
         granted = {}
         for adversary, attack_run in attack_runs.items():
             if knowledge := attack_run.show(batch):
                 granted[adversary] = knowledge
-        self._writer.write(batch, granted)
+        self._writer.write(batch, granted, _heard(attack_runs))
         self._measure(batch, delivery.ended)  # meanwhile, attacks in other processes are at work
         for attack_run in attack_runs.values():
             attack_run.score()

@@ -5,6 +5,8 @@ from typing import Any, Final
 
 from msgspec import structs
 
+from edgeemu import engine
+from edgeemu.engine.addresses import parse
 from edgeemu.engine.links import LINK_CLASSES
 from edgeemu.errors import InputError, nearest
 from edgeemu.scenario.inputs import Inputs
@@ -12,10 +14,12 @@ from edgeemu.scenario.model import Adversary
 from edgeemu.scenario.schema.schemes import Schemes
 from edgeemu.scenario.schema.settings import convert, dump
 from edgeemu.scenario.schema.tables import AdversarySettings
-from edgeemu.scenario.topology.links import read_link
+from edgeemu.scenario.topology.links import find_node, read_link, read_node
 from edgeemu.scenario.topology.model import Topology
 
 _COMMON_KEYS: Final = frozenset(field.name for field in structs.fields(AdversarySettings))
+_AERIAL_KEYS: Final = frozenset({"at", "range"})
+"""Where a plug-in's attack has a key of either name, the key is its own."""
 
 
 def read_adversaries(
@@ -47,6 +51,7 @@ def read_adversary(
     if not isinstance(table, dict):
         raise InputError.about(key, "expected a table. Write [adversary.NAME], then attack = ...")
     common = {setting: value for setting, value in table.items() if setting in _COMMON_KEYS}
+    aerial = {setting: common.pop(setting) for setting in _AERIAL_KEYS & common.keys()}
     given = convert(common, AdversarySettings, key)
 
     targets = _possible_targets(given, stages, schemes, key)
@@ -59,8 +64,12 @@ def read_adversary(
     default_access, settings_class = schemes.attack_settings(stage, given.attack)
     own_keys = {field.encode_name for field in structs.fields(settings_class)}
     _refuse_unknown_keys(table, own_keys, key)
-    access = convert(dump(default_access) | common | {"stage": stage}, AdversarySettings, key)
-    _check_taps(access.taps, topology, f"{key}.taps")
+    aerial = {setting: value for setting, value in aerial.items() if setting not in own_keys}
+    defaults: dict[str, Any] = dump(default_access) | ({"taps": []} if aerial else {})
+    access = convert(defaults | aerial | common | {"stage": stage}, AdversarySettings, key)
+    taps = [_read_tap(tap, topology, f"{key}.taps") for tap in access.taps]
+    access = structs.replace(access, taps=taps)
+    _check_aerial(access, topology, key, inputs)
     own = {setting: value for setting, value in table.items() if setting in own_keys}
     return Adversary(name, stage, access, convert(own, settings_class, key))
 
@@ -101,10 +110,37 @@ def _refuse_unknown_keys(table: Mapping[str, Any], own_keys: set[str], key: str)
             raise InputError(f"{key}.{setting}: unknown key. {nearest(setting, known)}")
 
 
-def _check_taps(taps: Sequence[str], topology: Topology, key: str) -> None:
-    """Each tap is a class of link, or one link that exists."""
-    for tap in taps:
-        if ":" in tap or ">" in tap:
-            read_link(tap, topology, key)
-        elif tap not in LINK_CLASSES:
-            raise InputError.about(key, f"unknown link {tap!r}. {nearest(tap, LINK_CLASSES)}")
+def _read_tap(tap: str, topology: Topology, key: str) -> str:
+    """A class of link, a node, or one link that exists, with no labels left in it."""
+    if tap in LINK_CLASSES:
+        return tap
+    if find_node(tap, topology) is not None or parse(tap) is not None:
+        return engine.name(read_node(tap, topology, key))
+    if ":" in tap or ">" in tap:
+        directions = read_link(tap, topology, key)
+        return (":" if len(directions) > 1 else ">").join(map(engine.name, directions[0]))
+    labels = topology.cell_ids or [] if topology.graph else []
+    raise InputError.about(key, f"unknown link {tap!r}. {nearest(tap, [*LINK_CLASSES, *labels])}")
+
+
+def _check_aerial(access: AdversarySettings, topology: Topology, key: str, inputs: Inputs) -> None:
+    if access.at is None and access.range is None:
+        return
+    if access.at is None or access.range is None:
+        raise InputError.about(
+            f"{key}.{'at' if access.at is None else 'range'}",
+            'it is missing. An aerial takes both, as in at = [0, 0] and range = "100 m".',
+        )
+    users_placed = topology.user_positions is not None or topology.movement is not None
+    if topology.cell_positions is None and topology.user_positions is None:
+        raise InputError.about(
+            f"{key}.at",
+            "nothing is placed in metres, so no sender has a distance. Set cells.from or "
+            'cells.grid, and users.disc or users.from, or tap a node, as in taps = ["cell-0"].',
+        )
+    if topology.cell_positions is None and topology.cells:
+        inputs.warnings.append(f"{key}.at: the cells have no positions, so it hears none of them.")
+    elif not users_placed:
+        inputs.warnings.append(
+            f"{key}.at: the users have no positions, so each is taken to be at its cell's site."
+        )

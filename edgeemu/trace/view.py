@@ -3,16 +3,16 @@
 This is the only way by which traffic reaches an attack, live or replayed.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Final
 
 import numpy as np
 import pyarrow as pa
 
-from edgeemu.engine import ALL_CELLS, CELL, ROGUE, USER, Message, role
+from edgeemu.engine import ALL_CELLS, BS, CELL, ROGUE, USER, Message, index, role
 from edgeemu.engine.addresses import group_of, link_directions, parse, split_link
-from edgeemu.engine.links import LINK_CLASSES, link_class
+from edgeemu.engine.links import LINK_CLASSES, WIRELESS, classes_at, link_class
 from edgeemu.errors import RunError
 from edgeemu.maths import Bools, Ints
 from edgeemu.scenario.schema.tables import AdversarySettings
@@ -38,7 +38,7 @@ class View:
     time: Ints
     """When each frame was sent, in nanoseconds."""
     direction: Ints
-    """`UP` towards the provider, `DOWN`, or `ACROSS` between users."""
+    """`UP` towards the provider, `DOWN`, or `ACROSS` between users or off a cell's path."""
     length: Ints
     """Each frame's bytes on the wire."""
     phase: Ints
@@ -99,17 +99,27 @@ class View:
 class Viewer:
     """Cuts a stage's frames, batch by batch, down to one adversary's view."""
 
-    def __init__(self, access: AdversarySettings, own: range = range(0)) -> None:
-        """An active adversary also sees the frames of its `own` nodes."""
+    def __init__(
+        self, access: AdversarySettings, own: range = range(0), next_hops: Ints | None = None
+    ) -> None:
+        """An active adversary also sees the frames of its `own` nodes.
+
+        On a graph, the cells' `next_hops` tell which way is up.
+        """
+        self._next_hops = next_hops
         self._access = access
         self._own = own
         self._seen = 0
 
-    def cut(self, frames: Frames) -> tuple[View, Ints]:
-        """The view and, for the scorer alone, the row of `frames` behind each of its rows."""
+    def cut(self, frames: Frames, in_range: Ints | None = None) -> tuple[View, Ints]:
+        """The view and, for the scorer alone, the row of `frames` behind each of its rows.
+
+        `in_range` are the rows that reach the adversary's aerial, if it has one.
+        """
+        assert (in_range is None) == (self._access.at is None)
         sees = self._access.sees
-        direction = np.sign(_depth(frames.sender) - _depth(frames.receiver))
-        rows = self._visible_rows(frames, direction)
+        direction = self._directions(frames)
+        rows = self._visible_rows(frames, direction, in_range)
         more: dict[str, Any] = {}
         if sees == "sizes":
             rows = _hide_sender_order(frames, direction, rows)
@@ -129,9 +139,20 @@ class Viewer:
         self._seen += len(rows)
         return view, rows
 
-    def _visible_rows(self, frames: Frames, direction: Ints) -> Ints:
+    def _directions(self, frames: Frames) -> Ints:
+        direction: Ints = np.sign(_depth(frames.sender) - _depth(frames.receiver))
+        if self._next_hops is not None:
+            rows = np.flatnonzero(frames.on("transit"))
+            ends = index(frames.sender[rows]), index(frames.receiver[rows])
+            up, down = self._next_hops.take(ends, mode="clip") == ends[::-1]
+            direction[rows] = np.select([up, down], [UP, DOWN], ACROSS)
+        return direction
+
+    def _visible_rows(self, frames: Frames, direction: Ints, in_range: Ints | None) -> Ints:
         access = self._access
         seen = self._tapped(frames)
+        if in_range is not None:
+            seen[in_range] = True
         seen &= np.isin(frames.phase, [PHASES.index(phase) for phase in access.phases or PHASES])
         if access.direction == "up":
             seen &= direction != DOWN
@@ -147,11 +168,18 @@ class Viewer:
         for tap in self._access.taps:
             if tap in LINK_CLASSES:
                 seen |= frames.on(tap)
-                continue
-            for sender, receiver in tap_directions(tap):
-                heard = (frames.receiver == receiver) | (frames.receiver == group_of(receiver))
-                seen |= (frames.sender == sender) & heard & ~frames.on("secure")
+            elif (node := parse(tap)) is not None:
+                seen |= (frames.sender == node) | _addressed_to(frames, node)
+            else:
+                for sender, receiver in tap_directions(tap):
+                    heard = (frames.sender == sender) & _addressed_to(frames, receiver)
+                    seen |= heard & ~frames.on("secure")
         return seen
+
+
+def _addressed_to(frames: Frames, node: int) -> Bools:
+    addressed: Bools = (frames.receiver == node) | (frames.receiver == group_of(node))
+    return addressed
 
 
 def _hide_sender_order(frames: Frames, direction: Ints, rows: Ints) -> Ints:
@@ -165,14 +193,39 @@ def _hide_sender_order(frames: Frames, direction: Ints, rows: Ints) -> Ints:
 
 
 def tap_class(tap: str) -> str | None:
-    """The class of link that a checked tap lies on."""
-    return tap if tap in LINK_CLASSES else link_class(*_ends(tap))
+    """The one class of link that a checked tap lies on, or None for a node."""
+    if tap in LINK_CLASSES:
+        return tap
+    return None if parse(tap) is not None else link_class(*_ends(tap))
+
+
+def tap_classes(tap: str, links: Collection[str]) -> set[str]:
+    """The classes of link that a checked tap lies on. A node has those of `links` that reach it."""
+    if (node := parse(tap)) is not None:
+        return classes_at(node).intersection(links)
+    return {str(tap_class(tap))}
+
+
+def heard_classes(access: AdversarySettings, links: Collection[str]) -> list[str]:
+    """The classes of link of which an adversary hears any part, where `links` are in use."""
+    by_aerial = set() if access.at is None else set(WIRELESS).intersection(links)
+    return sorted(by_aerial.union(*(tap_classes(tap, links) for tap in access.taps)))
+
+
+def aerial_name(access: AdversarySettings) -> str:
+    """What a run folder calls an aerial: its `x`, `y` and range in metres."""
+    return " ".join(repr(float(each)) for each in (*(access.at or ()), access.range or 0))
 
 
 def tap_directions(tap: str) -> list[tuple[int, int]]:
-    """The senders and receivers that a checked tap names. A class of link names none."""
+    """The senders and receivers that a checked tap names.
+
+    A class of link names none, and a node only a cell's backhaul.
+    """
     if tap in LINK_CLASSES:
         return []
+    if (node := parse(tap)) is not None:
+        return [(BS, node), (node, BS)] if role(node) == CELL else []
     return link_directions(tap, *_ends(tap))
 
 

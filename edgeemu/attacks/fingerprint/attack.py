@@ -9,13 +9,14 @@ from msgspec import structs
 from edgeemu.attacks.attack import Access, Attack, Brief
 from edgeemu.attacks.fingerprint.scorer import FingerprintScorer
 from edgeemu.attacks.fingerprint.tables import Decoder, blended
+from edgeemu.attacks.listening import Listening
 from edgeemu.attacks.scoring.guesses import Guesses
 from edgeemu.maths import Floats, Ints
 from edgeemu.scenario.schema.settings import Settings
 from edgeemu.scheme.sizes.lengths import ReplyLengths
 from edgeemu.scheme.sizes.stage import RequestedFiles, SizedStage
 from edgeemu.scheme.stage import Stage
-from edgeemu.trace.view import DOWN, View, Viewer
+from edgeemu.trace.view import DOWN, View
 
 MOST_REHEARSED: Final = 500_000
 """Replies after which it ends its own emulation."""
@@ -87,13 +88,13 @@ class Fingerprint(Attack[Settings]):
         assert self.brief.rehearse is not None
         stage, batches = self.brief.rehearse(0)
         assert isinstance(stage, SizedStage)
-        viewer = Viewer(self.brief.access)
+        listening = Listening(stage, self.brief.access)
         requested = RequestedFiles(stage)
         files = []
         lengths = []
         for batch in batches:
             requested.feed(batch)
-            view, rows = viewer.cut(batch.frames)
+            view, rows = listening.cut(batch)
             rows = rows[self._replies(view)]
             rows = rows[stage.counted(batch.frames.request[rows])]
             files.append(requested.of(batch.frames.request[rows]))

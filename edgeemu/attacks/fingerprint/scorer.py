@@ -22,7 +22,7 @@ from edgeemu.scheme.sizes.padding import best_error, certain
 from edgeemu.scheme.sizes.repair import more_padding
 from edgeemu.scheme.sizes.stage import USER_LINKS, RequestedFiles, SizedStage
 from edgeemu.trace.batch import Batch
-from edgeemu.trace.view import tap_class, tap_directions
+from edgeemu.trace.view import tap_classes, tap_directions
 
 MOST_UNEXPLAINED: Final = 0.01
 MOST_LISTED: Final = 10
@@ -42,7 +42,8 @@ class FingerprintScorer(GuessScorer):
                 "there is no size to read. Attack a stage that carries real lengths."
             )
         super().__init__(stage, adversary)
-        self._links = sorted({str(tap_class(tap)) for tap in self.access.taps})
+        links = {link for tap in self.access.taps for link in tap_classes(tap, stage.links)}
+        self._links = sorted(links if self.access.at is None else links | {stage.user_link})
         if len(self._links) != 1:
             raise InputError(
                 f"{self.key}.taps: lengths do not show which link a frame is on, so tap one class "

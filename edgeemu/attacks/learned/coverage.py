@@ -6,13 +6,13 @@ import numpy as np
 from msgspec import structs
 
 from edgeemu.attacks.attack import Access
-from edgeemu.attacks.scoring.fairness import beyond_model
+from edgeemu.attacks.scoring.fairness import beyond_model, links_in_use
 from edgeemu.engine.links import NEVER
 from edgeemu.maths import Ints
 from edgeemu.scheme.claim import Doubt
 from edgeemu.scheme.stage import Stage
 from edgeemu.trace.batch import Frames
-from edgeemu.trace.view import LEVELS, Viewer, tap_class
+from edgeemu.trace.view import LEVELS, Viewer, heard_classes
 
 
 class Coverage:
@@ -29,10 +29,14 @@ class Coverage:
         self._model = stage.model if stage.model and stage.model.taps else None
         self._what = "the stage's `model`" if self._model else "the classes of link that it taps"
         self._since = NEVER if stage.secret.of == "request" else -1
-        classes = sorted(set(filter(None, map(tap_class, access.taps))))
-        whole = self._model or structs.replace(access, taps=classes)
-        narrower = beyond_model(structs.replace(whole, sees=access.sees), access)
-        self._whole = Viewer(structs.replace(whole, sees="headers")) if narrower else None
+        links = links_in_use(stage)
+        whole = self._model or structs.replace(access, taps=heard_classes(access, links))
+        whole = structs.replace(whole, at=None, range=None)
+        narrower = beyond_model(structs.replace(whole, sees=access.sees), access, links)
+        graph = stage.topology.graph
+        next_hops = None if graph is None else graph.next_hops
+        viewer = Viewer(structs.replace(whole, sees="headers"), next_hops=next_hops)
+        self._whole = viewer if narrower else None
 
     def asked(self, times: Ints) -> None:
         """Takes the times of a batch's questions, before its frames."""

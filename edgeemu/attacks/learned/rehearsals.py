@@ -14,12 +14,13 @@ from edgeemu.attacks.learned.view.differences import Place, differences, publish
 from edgeemu.attacks.learned.view.questions import Examiner, Questions
 from edgeemu.attacks.learned.view.traffic import ANY, Traffic
 from edgeemu.attacks.learned.view.window import Window
+from edgeemu.attacks.listening import Listening
 from edgeemu.attacks.scoring.guesses import field_codes
 from edgeemu.errors import InputError, RunError
 from edgeemu.maths import Bools, Ints
 from edgeemu.scheme.serving.stage import ServingStage
 from edgeemu.scheme.serving.users import Requested
-from edgeemu.trace.view import ACROSS, DOWN, UP, Viewer
+from edgeemu.trace.view import ACROSS, DOWN, UP
 
 REQUESTS: Final = {"sizes": 20_000, "headers": 20_000, "payloads": 8_000}
 """The most in one rehearsal, unless there are so many files that a table of them needs more."""
@@ -163,7 +164,7 @@ class Rehearser:
         stage, batches = self._rehearse(number, variation)
         assert stage.secret is not None
         examiner = Examiner(stage, self._access.sees)
-        viewer = Viewer(self._access)
+        listening = Listening(stage, self._access)
         parts, asked, owners, causes = [], [], [], []
         frames = size = 0
         published: Mapping[str, Any] = {}
@@ -173,7 +174,7 @@ class Rehearser:
         for batch in batches:
             published = batch.published
             questions, their_owners = examiner.ask(batch)
-            view, rows = viewer.cut(batch.frames)
+            view, rows = listening.cut(batch)
             parts.append(Traffic.of(view))
             asked.append(questions)
             owners.append(their_owners)
@@ -206,12 +207,13 @@ class Rehearser:
 
     def _digest(self, variation: Variation) -> tuple[bytes, ...]:
         """Stands for the whole view of a rehearsal, which is too long to keep."""
-        viewer = Viewer(self._access)
+        stage, batches = self._rehearse(0, variation)
+        listening = Listening(stage, self._access)
         digests: dict[str, Any] = {}
         published: Mapping[str, Any] = {}
-        for batch in self._rehearse(0, variation)[1]:
+        for batch in batches:
             published = batch.published
-            traffic = Traffic.of(viewer.cut(batch.frames)[0])
+            traffic = Traffic.of(listening.cut(batch)[0])
             columns = {name: column.tobytes() for name, column in traffic.columns.items()}
             if traffic.payload is not None:
                 columns["payload"] = b"".join(traffic.payload.to_pylist())

@@ -9,7 +9,7 @@ import numpy as np
 from edgeemu.attacks.learned.answers import NO_LESSON, Lesson
 from edgeemu.attacks.learned.coverage import Coverage
 from edgeemu.attacks.learned.view.questions import Examiner
-from edgeemu.attacks.scoring.fairness import beyond_model
+from edgeemu.attacks.scoring.fairness import beyond_model, links_in_use
 from edgeemu.attacks.scoring.finding import Finding
 from edgeemu.attacks.scoring.guesses import GuessScorer
 from edgeemu.maths import Ints
@@ -127,7 +127,7 @@ class LearnedScorer(GuessScorer):
         return f"It was told when each request was made{who}."
 
     def _beyond(self) -> list[str]:
-        beyond = beyond_model(self.access, self.stage.model)
+        beyond = beyond_model(self.access, self.stage.model, links_in_use(self.stage))
         if self.stage.model is not None and self.stage.secret.of == "request":
             beyond.append(
                 "It is told the requests' times and weighs several frames together, which the "

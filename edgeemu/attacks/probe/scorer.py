@@ -87,9 +87,10 @@ class ProbeScorer(Scorer):
             raise InputError(
                 f"{self.key}.cell: there is no cell {chosen}. Name one from 0 to {len(shares) - 1}."
             )
-        if self.access.taps:
+        if self.access.taps or self.access.at:
+            key = "taps" if self.access.taps else "at"
             self._tapped = [
-                Doubt("evidence", f"probe ignores what it taps. Leave out {self.key}.taps.")
+                Doubt("evidence", f"probe ignores what it taps. Leave out {self.key}.{key}.")
             ]
         if self.access.direction != "both" or not self.access.listens_in("delivery"):
             raise InputError(

@@ -18,6 +18,7 @@ _SLACK: Final = 1.06
 _MOST_NODES: Final = {CELL: 2500, USER: 600}
 _CROWDED_CELLS: Final = 60
 _LARGEST_RADIUS: Final = 4 * _SIDE
+_FARTHEST: Final = 1e6
 
 _Positions = Mapping[int, str]
 """Each drawn node's "X Y", by address."""
@@ -61,6 +62,10 @@ def draw_ground(
         "access": access if "access" in used else "",
         "ranges": [(*at[cell].split(), f"{max(radius, 0):.1f}") for cell, radius in radii.items()],
         "marks": _tapped_wires(at, paths, taps),
+        "aerials": [
+            (number, *drawn(np.array([[x, y]]))[0].split(), round(min(reach * scale, _FARTHEST), 1))
+            for number, (x, y, reach) in taps.aerials.items()
+        ],
         "bar": _scale_bar(metres / 4, scale),
         "shown": " and ".join(
             f"{len(row):,} of {counted(places[first].count, noun)}"

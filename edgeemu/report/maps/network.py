@@ -8,7 +8,7 @@ import numpy as np
 
 from edgeemu.engine import CELL, USER
 from edgeemu.engine.addresses import parse
-from edgeemu.engine.links import LINK_CLASSES, classes_at, link_class
+from edgeemu.engine.links import LINK_CLASSES, WIRELESS, classes_at, link_class
 from edgeemu.maths import Floats
 from edgeemu.trace.store.folder import RunFolder, reading
 from edgeemu.trace.store.manifest import Listener, link_ends
@@ -44,8 +44,15 @@ class Taps:
         self.classes: dict[str, list[int]] = {link: [] for link in LINK_CLASSES}
         self.single: dict[tuple[int, int], list[int]] = {}
         self.nodes: dict[int, list[int]] = {}
+        self.aerials: dict[int, tuple[float, float, float]] = {}
+        """By adversary: x, y and range."""
         self.names: dict[str, list[str]] = {link: [] for link in LINK_CLASSES}
         for number, (who, listener) in enumerate(adversaries.items()):
+            access = listener.access
+            if access.at is not None and access.range is not None:
+                self.aerials[number] = access.at[0], access.at[1], access.range
+                for link in set(WIRELESS) & set(used):
+                    self.names[link].append(f"{who} (in range)")
             for tap in listener.taps:
                 if ends := link_ends(tap):
                     self.single.setdefault((min(ends), max(ends)), []).append(number)

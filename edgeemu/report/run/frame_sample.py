@@ -115,7 +115,7 @@ class _Picker:
             self._show(number, np.flatnonzero(lost), 1)
 
     def show_to(self, listener: Listener) -> None:
-        if not listener.taps and not listener.own:
+        if not listener.listens:
             return
         picked = sorted({number for number, _ in self.places})
         if any((n, row) in self.places for n in picked for row in self._seen(n, listener).tolist()):

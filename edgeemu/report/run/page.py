@@ -88,7 +88,11 @@ def _network(run: RunFolder, flows: Mapping[str, traffic.Traffic]) -> dict[str, 
         "schematic": maps.draw_schematic(places, frames, taps) if has_tiers else None,
         "graph": loads and maps.draw_graph(loads, taps),
         "ground": maps.draw_ground(places, frames, taps, maps.read_paths(run)),
-        "tappers": [(n, who) for n, (who, each) in enumerate(run.adversaries.items()) if each.taps],
+        "tappers": [
+            (n, who)
+            for n, (who, each) in enumerate(run.adversaries.items())
+            if each.taps or each.access.at
+        ],
         "links": [
             (link, settings.get(link, {}), frames[link], size[link], taps.names[link])
             for link in OUTWARDS
@@ -105,7 +109,7 @@ def _stage(
     views = [
         (who, verdicts.saw(listener), len(chosen.views[who]), sequence.seen_by(chosen, who))
         for who, listener in listeners.items()
-        if listener.taps or listener.own
+        if listener.listens
     ]
     return {
         "name": name,

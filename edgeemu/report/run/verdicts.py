@@ -6,6 +6,7 @@ from typing import Any, Final
 
 from msgspec.structs import astuple
 
+from edgeemu.engine.addresses import parse
 from edgeemu.report.numbers import counted, measured, number
 from edgeemu.trace.store.manifest import AttackEntry, Listener, Measure, figures
 
@@ -41,9 +42,18 @@ def listed(words: Sequence[str], most: int = 6) -> str:
 
 def saw(listener: Listener, frames: int | None = None) -> str:
     """A sentence on what an adversary's view holds."""
-    places = [f"{listed(listener.taps)} links"] if listener.taps else []
-    if len(listener.taps) == 1 and not listener.taps[0].isalnum():
-        places = [f"the link {listener.taps[0]}"]
+    nodes = [tap for tap in listener.taps if parse(tap) is not None]
+    links = [tap for tap in listener.taps if tap not in nodes]
+    places = [f"{listed(links)} links"] if links else []
+    if len(links) == 1 and not links[0].isalnum():
+        places = [f"the link {links[0]}"]
+    if nodes:
+        places.append(f"all links of {listed(nodes)}")
+    if (access := listener.access).at is not None:
+        places.append(
+            "the air, from the base station or from within "
+            f"{access.range:,g} m of ({access.at[0]:g}, {access.at[1]:g})"
+        )
     if listener.own:
         places.append(f"the links of its own {counted(len(listener.own), 'node')}")
     if not places:

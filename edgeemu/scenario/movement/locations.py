@@ -120,7 +120,7 @@ def joined(locations: Locations, topology: Topology, inputs: Inputs) -> Location
     around: Floats = degrees if sites is None else site_degrees(sites)[1]
     points = to_metres(degrees, around)
     reaches = reach.within_range(topology.cell_positions, topology.cell_range, points)
-    return replace(locations, reaches=reaches)
+    return replace(locations, reaches=reaches, points=points)
 
 
 def _cell_numbers(ids: list[str], topology: Topology) -> Ints:

@@ -103,3 +103,5 @@ class Locations:
     """Each place's latitude and longitude, if the log gives them."""
     reaches: Reaches | None = None
     """Each place's cells, once the log is joined to a topology."""
+    points: Floats | None = None
+    """Each place in metres, once a log that gives positions and no cells is joined."""

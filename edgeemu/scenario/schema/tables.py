@@ -42,6 +42,10 @@ TraceColumn = Literal[
 Phase = Literal["setup", "placement", "delivery"]
 Sees = Literal["sizes", "headers", "payloads"]
 Direction = Literal["up", "down", "both"]
+Point = Annotated[
+    list[Annotated[float, Meta(ge=-1e8, le=1e8)]],
+    Meta(min_length=2, max_length=2, description="two numbers of metres, such as [120, -40]"),
+]
 Capacity = Count | Annotated[str, Meta(description='a size such as "10 MB"')]
 """The type of a key for a cache's size: a count of files, or bytes with a unit."""
 Speed = (
@@ -283,13 +287,20 @@ class AdversarySettings(Settings, frozen=True):
     stage: str | None = None
     """The stage to attack. Needed only where several offer the attack."""
     taps: list[str] = []
-    """Link classes, or single links such as `bs:cell-3`."""
+    """Link classes, single links such as `bs:cell-3`, or nodes such as `cell-3`, all of whose
+    links it hears."""
     sees: Sees = "sizes"
     """`sizes`: time, direction and length. `headers`: endpoints and type too. `payloads`: all."""
     phases: list[Phase] = []
     """The phases in which it listens."""
     direction: Direction = "both"
-    """`up` is towards the provider. Frames between users are seen either way."""
+    """`up` is towards the provider. Frames between users, and between cells off each other's
+    path, are seen either way."""
+    at: Point | None = None
+    """`[x, y]`, in metres east and north of the middle: an aerial, which hears the base station's
+    wireless frames and those sent within `range`. With it, `taps` is empty by default."""
+    range: Length | None = None
+    """How far the aerial hears."""
 
     def listens_in(self, phase: str) -> bool:
         """Whether it sees frames in phases of this name."""

@@ -15,6 +15,7 @@ from edgeemu.maths import Bools, Ints
 from edgeemu.trace.batch import PHASES, Frames
 from edgeemu.trace.fields import decode, readable
 from edgeemu.trace.query.filters import Filters
+from edgeemu.trace.store import vantage
 from edgeemu.trace.store.columns import TRACE_SCHEMA, labels, node_addresses, node_names
 from edgeemu.trace.store.folder import Part, RunFolder
 from edgeemu.trace.store.manifest import AttackEntry, Listener
@@ -188,7 +189,8 @@ def watch(
         needed.append("payload")
     unread = [key for key in needed if key not in known]
     frames = _frames({**known, **part.read(unread)})
-    view, rows = Viewer(listener.access, listener.own).cut(frames)
+    viewer = Viewer(listener.access, listener.own, vantage.next_hops(part))
+    view, rows = viewer.cut(frames, vantage.in_range(part, listener))
     return rows, {key: _view_column(view, key, part.stage, frames.types) for key in keys}
 
 

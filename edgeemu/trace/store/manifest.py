@@ -1,5 +1,6 @@
 """The shape of `result.json`, as far as readers rely on it. Further fields are let through."""
 
+import builtins
 from typing import Annotated, Any, Literal
 
 import msgspec
@@ -8,6 +9,8 @@ from msgspec import Meta, Struct
 from edgeemu.engine import ROGUE
 from edgeemu.engine.addresses import INDEX_BITS, parse, split_link
 from edgeemu.engine.links import LINK_CLASSES, link_class
+from edgeemu.errors import InputError
+from edgeemu.scenario.schema.settings import convert
 from edgeemu.scenario.schema.tables import AdversarySettings, Direction, Phase, Sees
 
 _Count = Annotated[int, Meta(ge=0, le=1 << 62)]
@@ -44,22 +47,36 @@ class Listener(Struct, frozen=True):
     sees: Sees = "sizes"
     phases: list[Phase] = []
     direction: Direction = "both"
+    at: Any = None
+    range: Any = None
+    """With `at`, an aerial. In `scenario.toml`, a plug-in's attack may mean its own by them."""
     rogues: tuple[_Index, _Index] | None = None
     """The first index of its own nodes, and their count."""
 
     def __post_init__(self) -> None:
         for tap in self.taps:
-            if tap not in LINK_CLASSES and not link_ends(tap):
+            if tap not in LINK_CLASSES and parse(tap) is None and not link_ends(tap):
                 raise ValueError(f"{tap!r} names no link")
 
     @property
     def access(self) -> AdversarySettings:
         """The same, as a `Viewer` takes it."""
-        keys = AdversarySettings.__struct_fields__
-        return AdversarySettings(**{key: getattr(self, key) for key in keys})
+        keys = {key: getattr(self, key) for key in AdversarySettings.__struct_fields__}
+        try:
+            aerial = convert({"at": self.at, "range": self.range}, AdversarySettings, "")
+        except InputError:
+            aerial = AdversarySettings()
+        at = None if aerial.range is None else aerial.at
+        keys.update(at=at, range=aerial.range if at else None)
+        return AdversarySettings(**keys)
 
     @property
-    def own(self) -> range:
+    def listens(self) -> bool:
+        """Whether it has any way to see a frame."""
+        return bool(self.taps or self.own or self.access.at)
+
+    @property
+    def own(self) -> builtins.range:
         """The addresses of its own nodes."""
         first, count = self.rogues or (0, 0)
         return range(ROGUE + first, ROGUE + first + count)

@@ -21,13 +21,14 @@ import tomli_w
 
 from edgeemu.errors import InputError
 from edgeemu.logs.columns.locations import named_columns
+from edgeemu.maths import Ints
 from edgeemu.scenario.inputs import Inputs, with_size_unit
 from edgeemu.scenario.model import Scenario
 from edgeemu.scenario.source import Source
 from edgeemu.trace.batch import Batch
 from edgeemu.trace.digest import Digest
 from edgeemu.trace.fields import non_finite
-from edgeemu.trace.store.columns import facts_to_table, frames_to_table, span
+from edgeemu.trace.store.columns import facts_to_table, frames_to_table, labels, span
 from edgeemu.trace.store.numbering import numbering_tables
 
 FORMAT: Final = 3
@@ -189,11 +190,16 @@ class TraceWriter:
         self._thread = ThreadPoolExecutor(1)
         self._pending: Future[None] | None = None
 
-    def write(self, batch: Batch, granted: Mapping[str, Any]) -> None:
-        """Saves a batch, with the side knowledge that each adversary got along with it."""
+    def write(
+        self, batch: Batch, granted: Mapping[str, Any], heard: Mapping[str, Ints] | None = None
+    ) -> None:
+        """Saves a batch, with the side knowledge that each adversary got along with it.
+
+        `heard` has the rows that reached each aerial, which the trace alone does not tell.
+        """
         if self._pending:
             self._pending.result()
-        self._pending = self._thread.submit(self._write, f"{self._parts:06}", batch, granted)
+        self._pending = self._thread.submit(self._write, f"{self._parts:06}", batch, granted, heard)
         self._parts += 1
 
     def publish(self, published: Mapping[str, Any]) -> None:
@@ -215,7 +221,9 @@ class TraceWriter:
             self._pending.result()
         return {"digest": self._digest.hex(), "messages": self._digest.frames, "parts": self._parts}
 
-    def _write(self, part: str, batch: Batch, granted: Mapping[str, Any]) -> None:
+    def _write(
+        self, part: str, batch: Batch, granted: Mapping[str, Any], heard: Mapping[str, Ints] | None
+    ) -> None:
         self._digest.feed(batch)
         if self._folder is None:
             return
@@ -226,4 +234,9 @@ class TraceWriter:
             path = self._folder / "granted" / f"{part}{granted_suffix(adversary)}"
             path.parent.mkdir(exist_ok=True)
             path.write_bytes(msgspec.msgpack.encode(knowledge, enc_hook=lambda a: a.tolist()))
+        if heard:
+            owners = np.repeat(np.arange(len(heard)), [len(rows) for rows in heard.values()])
+            aerials = labels(owners, list(heard))
+            table = pa.table({"aerial": aerials, "row": np.concatenate(list(heard.values()))})
+            write_table(self._folder / "heard" / name, table)
         write_table(self._folder / "trace" / name, frames_to_table(batch.stage, batch.frames))

@@ -73,6 +73,7 @@ def test_a_real_file_of_the_zoo(shared):
         ("from,to,latency,rate\na,b,2.5 ms,10 Mbit/s\n", 0),
         ("Source;Target;Latency (us);Rate [Gbps]\na;b;2500;0.01\n", 0),
         ("from;to;latency (ms);rate (Mbit/s)\na;b;2,5;10\n", 0),
+        ("FROM,TO,LATENCY (MS),RATE (MBIT/S)\n a ,b,2.5,10\n", 0),
         ("src\tdst\tdelay_ms\tbandwidth_mbps\na\tb\t2.5\t10\n", 0),
         ("from,to,latency,rate\na,b,2.5,10\n", 2),
         (gml([("a", {}), ("b", {})], [(0, 1, {"latency": "2.5ms", "rate": "10 Mbps"})]), 0),
@@ -89,6 +90,16 @@ def test_an_edge_states_its_latency_and_rate(tmp_path, text, assumed):
 def test_no_edge_is_taken_for_a_header(tmp_path, text):
     scenario, _ = load(written(tmp_path, text, columns={"from": 1, "to": 2}))
     assert len(edges(scenario.topology)) == 3
+
+
+def test_a_column_that_is_passed_over_is_named(tmp_path):
+    _, warnings = load(written(tmp_path, "from,to,weight\na,b,3\n"))
+    assert "the column 'weight' is not used" in warnings[0]
+
+
+def test_two_spellings_of_an_accent_name_one_node(tmp_path):
+    scenario, _ = load(written(tmp_path, "from,to\na,\u00e9\ne\u0301,b\n", origin="e\u0301"))
+    assert scenario.topology.cell_ids == ["a", "\u00e9", "b"]
 
 
 def test_a_plug_in_gets_neighbours_and_the_path_of_least_latency(tmp_path):

@@ -8,7 +8,7 @@ import pyarrow as pa
 from edgeemu.errors import InputError
 from edgeemu.scenario.schema import limits
 from edgeemu.scenario.schema.units import format_quantity, parse_quantity
-from edgeemu.scenario.topology.graph.listing import Amounts, Edge, Listing
+from edgeemu.scenario.topology.graph.listing import NAMELESS, Amounts, Edge, Listing, as_name
 from edgeemu.tables import Column, Rows
 
 
@@ -27,7 +27,8 @@ COLUMNS: Final = (
     Column("lon", "number", False, low=-180, high=180),
 )
 _TYPES: Final = {"text": pa.string(), "number": pa.float64()}
-_RATE_UNITS: Final = {"bps": "bps", "kbps": "kbps", "mbps": "Mbps", "gbps": "Gbps"}
+_RATE_UNITS: Final = {unit.lower(): unit for unit in ("Mbps", "Gbps", "Mbit/s", "Gbit/s")}
+_SEEMS_STATED: Final = re.compile(r"(?i)latency|delay|rtt|weight|rate|bandwidth|capacity|speed")
 _BRACKETED: Final = re.compile(r"[(\[]\s*([^()\[\]]+?)\s*[)\]]\s*$")
 _SUFFIX: Final = re.compile(r"(?i)(?:latency|delay|rate|bandwidth|capacity)[\W_]*(\w+)$")
 
@@ -47,6 +48,7 @@ def read_listing(rows: Rows, source: str, said: list[str]) -> Listing:
     listing = Listing()
     loose_ends = []
     for line, row in zip(rows.lines.tolist(), rows.table.to_pylist(), strict=True):
+        row |= {end: as_name(row[end]) or NAMELESS for end in ("from", "to") if row[end]}
         listing.nodes.setdefault(row["from"], None)
         if row.get("lat") is not None and row.get("lon") is not None:
             listing.nodes[row["from"]] = row["lat"], row["lon"]
@@ -58,6 +60,11 @@ def read_listing(rows: Rows, source: str, said: list[str]) -> Listing:
             rate = amounts.rate(row.get("rate"), rate_unit, f"line {line}")
             listing.edges.append(Edge(row["from"], row["to"], latency, rate))
     limits.GRAPH_NODES.check(len(listing.nodes), "network.from")
+    said += [
+        f"{source}: the column {header!r} is not used. If it should be, name it in network.columns."
+        for header in rows.unread
+        if _SEEMS_STATED.search(header)
+    ]
     if loose_ends:
         said.append(
             f"{source}: {len(loose_ends):,} rows have no second node, first at line "
@@ -86,7 +93,7 @@ def _header_unit(header: str, dimension: str, source: str) -> str | None:
     match = _BRACKETED.search(header) or _SUFFIX.match(header)
     if match is None:
         return None
-    unit = _RATE_UNITS.get(match[1].lower(), match[1].lower() if dimension == "time" else match[1])
+    unit = _RATE_UNITS.get(match[1].lower(), match[1].lower())
     if parse_quantity(f"1 {unit}", dimension) is None:
         raise InputError(
             f"{source}: the column {header!r} has no unit that is known. Write its header as "

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from dataclasses import dataclass, field
 from typing import Final, NamedTuple
 
@@ -11,6 +12,7 @@ from edgeemu.scenario.schema.settings import shown
 from edgeemu.scenario.schema.units import EXAMPLES, UNITS, parse_quantity
 
 LONGEST_DELAY: Final = 3600 * SECOND
+NAMELESS: Final = "node"
 _FASTEST: Final = 1e18
 _USUAL_UNITS: Final = {"time": "ms", "rate": "Mbit/s"}
 _DECIMAL_COMMA: Final = re.compile(r"(?<=\A0),|(?<=\d),(?!\d{3}(?!\d))")
@@ -91,6 +93,12 @@ class Amounts:
                 f'"{EXAMPLES[dimension]}".'
             )
         return amount
+
+
+def as_name(label: object) -> str:
+    """A label on one line, with one spelling for each accent."""
+    text = unicodedata.normalize("NFC", str(label))
+    return " ".join("".join(each if each.isprintable() else " " for each in text).split())
 
 
 def number(value: object) -> float | None:

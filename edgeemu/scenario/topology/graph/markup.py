@@ -8,7 +8,15 @@ from xml.parsers import expat
 
 from edgeemu.errors import InputError
 from edgeemu.scenario.schema import limits
-from edgeemu.scenario.topology.graph.listing import Amounts, Edge, Listing, number, some
+from edgeemu.scenario.topology.graph.listing import (
+    NAMELESS,
+    Amounts,
+    Edge,
+    Listing,
+    as_name,
+    number,
+    some,
+)
 from edgeemu.tables.io.decoding import decode_text
 from edgeemu.tables.io.text import sample
 from edgeemu.tables.io.unpacking import Content
@@ -100,7 +108,7 @@ def _names(nodes: Mapping[Any, Mapping[str, Any]], source: str, said: list[str])
     labels = {}
     for node, data in nodes.items():
         label = _first(data, "label", "name")
-        labels[node] = _printable("" if label is None else label) or _printable(node) or "node"
+        labels[node] = as_name("" if label is None else label) or as_name(node) or NAMELESS
     reserved = set(labels.values())
     copies: dict[str, int] = {}
     names = {}
@@ -117,10 +125,6 @@ def _names(nodes: Mapping[Any, Mapping[str, Any]], source: str, said: list[str])
             f"ones are named {some(renamed)}."
         )
     return names
-
-
-def _printable(label: object) -> str:
-    return " ".join("".join(each if each.isprintable() else " " for each in str(label)).split())
 
 
 def _degrees(data: Mapping[str, Any]) -> tuple[float, float] | None:

@@ -14,7 +14,7 @@ from edgeemu.scenario.inputs import Inputs, options_of
 from edgeemu.scenario.schema import limits
 from edgeemu.scenario.schema.tables import NetworkSettings, Tree
 from edgeemu.scenario.topology.graph import edge_table, markup, paths, quirks
-from edgeemu.scenario.topology.graph.listing import Listing, some
+from edgeemu.scenario.topology.graph.listing import Listing, as_name, some
 from edgeemu.scenario.topology.graph.model import Graph
 from edgeemu.scenario.topology.places import great_circles
 from edgeemu.tables import Rows, read_table
@@ -39,7 +39,7 @@ def read_graph(
 ) -> tuple[Graph, list[str]]:
     """The graph of `network.from`, and its nodes' names."""
     source = network.source or ""
-    origin = None if network.origin is None else str(network.origin)
+    origin = None if network.origin is None else as_name(network.origin)
     listing = quirks.simplified(_read_listing(network, inputs), source, inputs.warnings)
     listing = quirks.connected(listing, origin, source, inputs.warnings)
     names = list(listing.nodes)
