@@ -34,8 +34,11 @@ METHODS = {
     "receives remedy scenario secret settings skewed_units takers takes takes_moving_users "
     "topology trials units users why_users_stand",
     "ServingStage": "cell_shares counted epochs eviction_policy hides_hits itinerary per_epoch "
-    "planned_spots redraws requests units user_link users_config visited_spots",
+    "planned_spots redraws requests takes_logged_lengths units user_link users_config "
+    "visited_spots",
     "SizedStage": "lengths reply_lengths",
+    "Lengths": "cut equal omitted padded pads sizes",
+    "UsersConfig": "hashes per_epoch requests topology",
     "CachingStage": "cache",
     "CachingMeter": "predicted",
     "Cache": "admits answer hides resize settings",
@@ -43,7 +46,7 @@ METHODS = {
     "EvictionPolicy": "admit evict hit name request",
     "Station": "files popularity prepare serve stocked usable",
     "Provider": "popularity",
-    "Users": "accept fail fetch_whole hashes pending request",
+    "Users": "accept fail fetch_whole hashes pending request request_message",
     "Catalog": "content files hashes head id ids lengths payload popularity size_unit sizes",
     "Scenario": "catalog links lossy timeout topology",
     "Inputs": "notes table warnings",

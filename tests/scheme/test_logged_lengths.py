@@ -11,7 +11,7 @@ import edgeemu
 from edgeemu.errors import InputError
 from edgeemu.experiments.init import write_scenario
 from edgeemu.experiments.run import measure
-from edgeemu.extend import SizedSettings, SizedStage
+from edgeemu.extend import Node, Reply, SizedRequest, SizedSettings, SizedStage, on
 from edgeemu.scheme.sizes.stage import REPLY_HEADER
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -129,11 +129,24 @@ def test_merged_misses_and_retries_keep_their_own_lengths(tmp_path):
 
 
 def test_a_plugin_opts_in(tmp_path):
+    class Mirror(Node):
+        def __init__(self, files, lengths):
+            self.files = files
+            self.lengths = lengths
+
+        @on(SizedRequest)
+        def serve(self, sender, request):
+            data, omitted = self.lengths.cut(request, self.files[request.file])
+            self.send(sender, Reply(request.ticket, data), omitted)
+
     class Direct(SizedStage[SizedSettings]):
         name = "direct"
         takes_logged_lengths = True
 
-    changes = {"stages": ["direct"], "cells.count": 0}
+        def cell(self, number):
+            return Mirror(list(map(self.catalog.head, range(self.catalog.files))), self.lengths)
+
+    changes = {"stages": ["direct"]}
     tables = scenario(tmp_path)
     run = edgeemu.run(tables, set=changes, plugins=[Direct], inline=True, out=tmp_path / "run")
     assert lengths(replies(run)) == SENT
