@@ -10,14 +10,28 @@ from edgeemu.version import __version__
 
 if TYPE_CHECKING:
     from edgeemu.errors import InputError, RunError
+    from edgeemu.experiments.challenge.run import Challenge, challenge
     from edgeemu.experiments.results import Run, open
     from edgeemu.experiments.run import run
     from edgeemu.experiments.sweep.grid import Sweep, sweep
 
-__all__ = ["InputError", "Run", "RunError", "Sweep", "__version__", "open", "run", "sweep"]
+__all__ = [
+    "Challenge",
+    "InputError",
+    "Run",
+    "RunError",
+    "Sweep",
+    "__version__",
+    "challenge",
+    "open",
+    "run",
+    "sweep",
+]
 
 # Imported on first use, so that `edgeemu --help` starts at once.
 _MODULES = {
+    "Challenge": "experiments.challenge.run",
+    "challenge": "experiments.challenge.run",
     "InputError": "errors",
     "Run": "experiments.results",
     "RunError": "errors",

@@ -59,8 +59,8 @@ METHODS = {
     "Dice": "bytes choices uniform uniforms",
 }
 BUILT_FOR_YOU = (
-    "Adversary Batch Brief Cache Catalog Demand Dice Frames Inputs LinkClass RequestTrace "
-    "Requests Rows Run Scenario Sent Sweep Timer Topology UsersConfig View"
+    "Adversary Batch Brief Cache Catalog Challenge Demand Dice Frames Inputs LinkClass "
+    "RequestTrace Requests Rows Run Scenario Sent Sweep Timer Topology UsersConfig View"
 )
 """Classes whose constructors are not promised."""
 

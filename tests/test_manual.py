@@ -26,7 +26,16 @@ from scripts.findings import runs
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/**/*.md"))]
-SLOW_PAGES = {"adversaries", "audit", "extending", "first-run", "learned", "sweeps", "traces"}
+SLOW_PAGES = {
+    "adversaries",
+    "audit",
+    "challenge",
+    "extending",
+    "first-run",
+    "learned",
+    "sweeps",
+    "traces",
+}
 BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
 
 

@@ -141,7 +141,7 @@ class AttackRun:
             self._score(self._handle.finish()())
             finding = self.prepared.scorer.finish(published)
             stage = self.prepared.stage
-            verdict, reason = judge(finding, self.prepared.attack, self._exposure, stage.remedy)
+            ruling = judge(finding, self.prepared.attack, self._exposure, stage)
             beyond = self._beyond(finding, published)
         self.close()
         claim = finding.claim
@@ -156,8 +156,10 @@ class AttackRun:
             "rogues": [index(self.prepared.brief.rogues.start), len(self.prepared.brief.rogues)],
             "frames": self._exposure.frames,
             "claim": claim and str(claim),
-            "verdict": verdict,
-            "reason": reason,
+            "follows_from": claim and claim.follows_from,
+            "verdict": ruling.verdict,
+            "reason": ruling.reason,
+            "sample_factor": ruling.sample_factor,
             "in_model": not beyond,
             "beyond": beyond,
             "metrics": finding.metrics,

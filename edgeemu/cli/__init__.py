@@ -18,6 +18,7 @@ import typer
 from edgeemu.cli import (
     attack,
     audit,
+    challenge,
     check,
     diff,
     exits,
@@ -41,6 +42,7 @@ app = typer.Typer(
 )
 app.command("audit")(audit.audit)
 app.command("run")(run.run)
+app.command("challenge")(challenge.challenge)
 app.command("trace")(trace.trace)
 app.command("attack")(attack.attack)
 app.command("report")(report.report)

@@ -41,6 +41,10 @@ RequestsFiles = Annotated[
     list[Path] | None,
     typer.Option(metavar="FILE", help="A request log. Repeat it, or quote a pattern, for several."),
 ]
+Seed = Annotated[int | None, typer.Option(metavar="N", help="Replaces the scenario's.")]
+Actors = Annotated[
+    str, typer.Option(metavar="auto|per-role|per-node|N", help="How to spread nodes over actors.")
+]
 Inline = Annotated[bool, typer.Option("--inline", help="Run in one process, with no Ray.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of the summary.")]
 

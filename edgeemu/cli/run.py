@@ -6,7 +6,17 @@ from typing import Annotated
 
 import typer
 
-from edgeemu.cli.options import Address, Changes, Inline, Json, Plugins, Scenario, parse_changes
+from edgeemu.cli.options import (
+    Actors,
+    Address,
+    Changes,
+    Inline,
+    Json,
+    Plugins,
+    Scenario,
+    Seed,
+    parse_changes,
+)
 
 
 def run(
@@ -15,12 +25,9 @@ def run(
         Path | None, typer.Option(metavar="DIR", help="The run folder. By default runs/NAME-N.")
     ] = None,
     changes: Changes = None,
-    seed: Annotated[int | None, typer.Option(metavar="N", help="Replaces the scenario's.")] = None,
+    seed: Seed = None,
     inline: Inline = False,
-    actors: Annotated[
-        str,
-        typer.Option(metavar="auto|per-role|per-node|N", help="How to spread nodes over actors."),
-    ] = "auto",
+    actors: Actors = "auto",
     address: Address = None,
     plugins: Plugins = None,
     as_json: Json = False,

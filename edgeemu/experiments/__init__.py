@@ -6,6 +6,7 @@ finds all bad input before anything runs. A job then goes to `runtime`, inline o
 - `run` runs one job. `run_folder` keeps the folder's status true, and `results` opens it again.
 - `replay` shows a saved trace to adversaries, and emulates nothing anew.
 - `sweep` runs a grid of jobs, and `reproduce` those behind the papers' figures.
+- `challenge` tries every attack that fits on a job, and gives each claim one verdict.
 - `init` writes a first scenario, and `audit` makes one from a log and tries defences on it.
 
 A sweep's search and an audit both end in a decision, and reach it the same way. `targets` reads

@@ -12,9 +12,8 @@ from edgeemu.attacks.learned.view.questions import hides_who
 from edgeemu.engine import SECOND, Dice, Node
 from edgeemu.engine.rng import derive
 from edgeemu.maths import Ints
+from edgeemu.runtime.inline import stage_batches
 from edgeemu.runtime.job import Job
-from edgeemu.runtime.plan import Capacity, plan
-from edgeemu.runtime.scheduler import LocalHostPool, schedule
 from edgeemu.scenario.catalog.model import content_key
 from edgeemu.scenario.inputs import Inputs
 from edgeemu.scenario.model import Scenario
@@ -22,8 +21,7 @@ from edgeemu.scenario.schema.tables import ServingSettings, WorkloadSettings
 from edgeemu.scenario.workload.requests import Requests
 from edgeemu.scheme.serving.stage import ServingStage
 from edgeemu.scheme.stage import Stage
-from edgeemu.trace.batch import Batch, merge
-from edgeemu.trace.store.writer import strict
+from edgeemu.trace.batch import Batch
 
 _BUILDERS: Final = ("provider", "base_station", "cell", "users")
 
@@ -72,7 +70,7 @@ class Rehearsal:
             stage.requests = self._requests(stage, variation)
         for stage in stages:
             stage.check(self.inputs)
-        return stages[-1], self._batches(Job(scenario, stages))
+        return stages[-1], stage_batches(Job(scenario, stages), stages[-1].name)
 
     def _requests(self, stage: ServingStage[Any], variation: Variation) -> Requests:
         requests = stage.requests
@@ -82,14 +80,6 @@ class Rehearsal:
             other_files=variation.other_requests,
             other_users=variation.other_requests and hides_who(stage),
         )
-
-    def _batches(self, job: Job) -> Iterator[Batch]:
-        layout = plan(job, 1, Capacity())
-        published = dict[str, Any]()
-        for delivery in schedule(job, layout, LocalHostPool(job, layout)):
-            if delivery.stage == len(job.stages) - 1:
-                published = published | strict(delivery.chunks[0].published)
-                yield merge(job.stages[-1].name, delivery.chunks, delivery.steps, published)
 
 
 @dataclass(frozen=True)

@@ -42,8 +42,7 @@ def run(
     `RunError` if the run fails.
     """
     started = time.monotonic()
-    if inline and (actors != "auto" or address):
-        raise InputError("--inline uses no Ray, so it excludes --actors and --address. Keep one.")
+    check_placement(inline, actors, address)
     folder = None if out is None else Path(out)
     check_free(folder)
     changes = dict(set or {})
@@ -64,6 +63,12 @@ def run(
         done = recording.complete(result)
     _remark((), result["warnings"], verbose)
     return done
+
+
+def check_placement(inline: bool, actors: str | int, address: str | None) -> None:
+    """Refuses flags that ask both for Ray and for none."""
+    if inline and (actors != "auto" or address):
+        raise InputError("--inline uses no Ray, so it excludes --actors and --address. Keep one.")
 
 
 def _kernel_warnings(frames: float) -> list[str]:

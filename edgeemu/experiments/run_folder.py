@@ -1,16 +1,17 @@
 """Writes a run's folder, and keeps its status true however the run ends."""
 
 import contextlib
+import itertools
 import os
 import time
 from pathlib import Path
 from typing import Any, ClassVar
 
-from edgeemu.errors import RunError
+from edgeemu.errors import InputError, RunError
 from edgeemu.experiments.results import Run
 from edgeemu.runtime.job import Job
 from edgeemu.scenario.inputs import Inputs
-from edgeemu.trace.store.writer import FORMAT, claim_folder, write_inputs, write_json
+from edgeemu.trace.store.writer import FORMAT, check_free, claim_folder, write_inputs, write_json
 from edgeemu.version import __version__
 
 
@@ -82,3 +83,23 @@ class Recording:
             self._stop("failed", error=str(error))
         elif error is not None:
             self._stop("interrupted")
+
+
+def make_folder(out: Path | None, parent: str, name: str) -> Path:
+    """A folder for an experiment of many runs: `out`, or the first free `PARENT/NAME-N`."""
+    check_free(out)
+    try:
+        if out is not None:
+            out.mkdir(parents=True, exist_ok=True)
+            return out
+        Path(parent).mkdir(exist_ok=True)
+        for number in itertools.count(1):
+            path = Path(parent, f"{name}-{number}")
+            with contextlib.suppress(FileExistsError):
+                path.mkdir()
+                return path
+    except OSError as error:
+        raise InputError(
+            f"cannot write {error.filename}: {error.strerror}. Give another --out."
+        ) from None
+    raise AssertionError("the numbers never end")

@@ -35,6 +35,8 @@ class Section:
     frontiers: Sequence["Frontier"] = ()
     """Only the report draws these."""
     in_terminal: bool = True
+    listings: Sequence[tuple[str, str]] = ()
+    """After the table: lines to copy as they are, each under a paragraph about them."""
 
 
 @dataclass(frozen=True)

@@ -59,6 +59,9 @@ def _section_lines(section: Section, hanging: str) -> list[str]:
     if table := section.table:
         header = [table.header] if table.header_in_terminal else []
         lines += aligned([*header, *table.rows], indent)
+    for about, listing in section.listings:
+        lines += ["", *_wrapped([about], indent, hanging)]
+        lines += textwrap.indent(printable(listing), indent + _INDENT).split("\n")
     return lines + _wrapped(section.notes, indent, hanging)
 
 

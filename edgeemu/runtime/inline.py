@@ -1,7 +1,7 @@
 """Runs the hosts, the tap and the attacks in this process."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,8 @@ from edgeemu.runtime.job import Job
 from edgeemu.runtime.plan import Capacity, plan
 from edgeemu.runtime.scheduler import LocalHostPool, schedule
 from edgeemu.runtime.tap import Tap
+from edgeemu.trace.batch import Batch, merge
+from edgeemu.trace.store.writer import strict
 
 Progress = Callable[[int], None]
 """Told the number of frames so far."""
@@ -29,3 +31,15 @@ def run_inline(
             progress(frames)
     result = tap.finish()
     return {"actors": [], "seconds": {"emulation": time.monotonic() - started}, **result}
+
+
+def stage_batches(job: Job, stage: str) -> Iterator[Batch]:
+    """Emulates up to the end of one stage, and yields its record. Nothing is measured or saved."""
+    placement = plan(job, 1, Capacity())
+    published = dict[str, Any]()
+    for delivery in schedule(job, placement, LocalHostPool(job, placement)):
+        if job.stages[delivery.stage].name == stage and not delivery.failed:
+            published = published | strict(delivery.chunks[0].published)
+            yield merge(stage, delivery.chunks, delivery.steps, published)
+            if delivery.ended:
+                return

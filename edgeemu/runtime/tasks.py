@@ -3,7 +3,7 @@
 import pickle
 import tempfile
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import partial
@@ -33,15 +33,22 @@ class Attempt:
     """The record's files by path, if they were asked for. Workers share no disk with the driver."""
 
 
-def attempt(packed: PackedJob, keep: bool) -> Attempt:
-    """Runs a job. Whatever goes wrong is its own failure, and stops no other."""
+@dataclass(frozen=True)
+class Task:
+    """A call of `function(job, *arguments)`, which returns the job's result."""
+
+    job: Job
+    function: Callable[..., dict[str, Any]]
+    arguments: tuple[Any, ...] = ()
+
+
+def attempt(
+    packed: PackedJob, function: Callable[..., dict[str, Any]], arguments: tuple[Any, ...]
+) -> Attempt:
+    """Runs a task. Whatever goes wrong is its own failure, and stops no other."""
     try:
-        if not keep:
-            return Attempt("complete", result=run_inline(packed.unpack(), None))
-        with tempfile.TemporaryDirectory() as scratch:
-            folder = Path(scratch)
-            result = run_inline(packed.unpack(), folder)
-            return Attempt("complete", result=result, files=_read_files(folder))
+        result = function(packed.unpack(), *arguments)
+        return Attempt("complete", files=result.pop("files", {}), result=result)
     except InputError as error:
         return Attempt("infeasible", str(error))
     except RunError as error:
@@ -52,9 +59,24 @@ def attempt(packed: PackedJob, keep: bool) -> Attempt:
         return Attempt("failed", repr(error))
 
 
-def _read_files(folder: Path) -> dict[str, bytes]:
+def _run(job: Job, keep: bool) -> dict[str, Any]:
+    if not keep:
+        return run_inline(job, None)
+    with tempfile.TemporaryDirectory() as scratch:
+        return run_inline(job, Path(scratch)) | {"files": read_files(Path(scratch))}
+
+
+def read_files(folder: Path) -> dict[str, bytes]:
+    """A folder's files by path, for a process that may share no disk with this one."""
     paths = [path for path in folder.rglob("*") if path.is_file()]
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}
+
+
+def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
+    """Writes what `read_files` read."""
+    for inner, data in files.items():
+        (folder / inner).parent.mkdir(parents=True, exist_ok=True)
+        (folder / inner).write_bytes(data)
 
 
 def attempt_all(
@@ -64,27 +86,46 @@ def attempt_all(
     keep: bool = False,
     warn: Warn = warnings.warn,
 ) -> Iterator[tuple[K, Attempt]]:
-    """Each job's attempt as it ends. Jobs are taken only as there is room for them.
+    """Runs each job whole, on workers of their own. `keep` asks for each one's files."""
+    tasks = ((key, Task(job, _run, (keep,)) if isinstance(job, Job) else job) for key, job in jobs)
+    with Workers(inline, address, warn) as workers:
+        yield from workers.attempt_all(tasks)
 
-    An `Attempt` in place of a job passes straight through, and Ray starts only if it is needed.
+
+class Workers(ExitStack):
+    """Where tasks run. Ray starts only when it is first needed, and stays to the end of the block.
+
     A private Ray gets as many workers as runs like the first job fit on this machine.
     """
-    with ExitStack() as stack:
-        tasks: _Tasks[K] | None = None
-        for key, job in jobs:
-            if isinstance(job, Attempt):
-                yield key, job
-            elif inline:
-                yield key, attempt(PackedJob.of(job, job.plugins), keep)
-            else:
-                if tasks is None:
-                    workers = Capacity.here().parallel_runs(job)
-                    pool = drive(partial(TaskPool, attempt), address, workers, warn)
-                    tasks = _Tasks(stack.enter_context(pool))
-                tasks.submit(key, PackedJob.of(job, job.plugins), keep)
-                yield from tasks.make_room()
-        if tasks is not None:
-            yield from tasks.finish()
+
+    def __init__(self, inline: bool, address: str | None, warn: Warn) -> None:
+        super().__init__()
+        self.inline = inline
+        self._address = address
+        self._warn = warn
+        self._tasks: _Tasks[Any] | None = None
+
+    def attempt_all(self, tasks: Iterable[tuple[K, Task | Attempt]]) -> Iterator[tuple[K, Attempt]]:
+        """Each task's attempt as it ends. Tasks are taken only as there is room for them.
+
+        An `Attempt` in place of a task passes straight through.
+        """
+        for key, task in tasks:
+            if isinstance(task, Attempt):
+                yield key, task
+                continue
+            call = PackedJob.of(task.job, task.job.plugins), task.function, task.arguments
+            if self.inline:
+                yield key, attempt(*call)
+                continue
+            if self._tasks is None:
+                workers = Capacity.here().parallel_runs(task.job)
+                pool = drive(partial(TaskPool, attempt), self._address, workers, self._warn)
+                self._tasks = _Tasks(self.enter_context(pool))
+            self._tasks.submit(key, call)
+            yield from self._tasks.make_room()
+        if self._tasks is not None:
+            yield from self._tasks.finish()
 
 
 class _Tasks(Generic[K]):
@@ -95,10 +136,10 @@ class _Tasks(Generic[K]):
         self._keys: dict[int, K] = {}
         self._submitted = 0
 
-    def submit(self, key: K, packed: PackedJob, keep: bool) -> None:
+    def submit(self, key: K, call: tuple[Any, ...]) -> None:
         self._submitted += 1
         self._keys[self._submitted] = key
-        self._pool.submit(self._submitted, pickle.dumps((packed, keep)))
+        self._pool.submit(self._submitted, pickle.dumps(call))
 
     def make_room(self) -> Iterator[tuple[K, Attempt]]:
         """The attempts that have ended, and as many more as it takes to have room for a task."""

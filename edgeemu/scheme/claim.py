@@ -12,6 +12,10 @@ _ROUNDING = 1e-9
 _RELATIONS = (">=", "<=", "=")
 _RARE_LEAK = 1 - CONFIDENCE
 """A claim of zero may hold where theory expects fewer recoveries than this."""
+SOME_MORE = 4.0
+"""How many times the sample to ask for, where nothing tells how much is needed."""
+_ROOM = 1.3
+"""A larger sample's figure strays too, so its interval must be this much narrower than the gap."""
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,8 @@ class Doubt:
     """Plain sentences that end with the setting that would help."""
     voids: bool = False
     """Whether the measurement cannot be trusted to break the claim either."""
+    sample_factor: float | None = None
+    """About how many times the sample would dispel it, if a larger sample would."""
 
     def __str__(self) -> str:
         return f"{self.test.capitalize()}: {self.why}"
@@ -41,6 +47,8 @@ class Claim:
     """The figure that is promised."""
     unprotected: float | None = None
     """What this attack would really reach, on this view and sample, with the protection off."""
+    follows_from: str | None = None
+    """The metric of a wider claim that implies this one. A challenge counts breaks there."""
 
     def __post_init__(self) -> None:
         if self.relation not in _RELATIONS:
@@ -84,7 +92,7 @@ class Claim:
             return self._luck(metric, remedy)
         if metric.low is None or metric.high is None:
             why = f"there are too few independent units for an interval. {remedy}"
-            return [Doubt("precision", why)]
+            return [Doubt("precision", why, sample_factor=SOME_MORE)]
         if self.unprotected is None:
             return []
         midpoint = (self.bound + self.unprotected) / 2
@@ -93,15 +101,34 @@ class Claim:
                 f"the interval reaches {midpoint:.3g}, halfway from the claim to the "
                 f"{self.unprotected:.3g} of no protection. {remedy}"
             )
-            return [Doubt("precision", why)]
+            return [Doubt("precision", why, sample_factor=self._sample_factor(metric))]
         margin = max(metric.high - metric.measured, metric.measured - metric.low)
         if margin >= self._excess(self.unprotected):
             why = (
                 f"an interval this wide would not break the claim even at the "
                 f"{self.unprotected:.3g} of no protection. {remedy}"
             )
-            return [Doubt("power", why)]
+            factor = (_ROOM * margin / self._excess(self.unprotected)) ** 2
+            return [Doubt("power", why, sample_factor=_practical(factor))]
         return []
+
+    def worst_case(self, metric: Metric) -> float | None:
+        """The end of the interval that is the less safe."""
+        return metric.low if self.relation == ">=" else metric.high
+
+    def _sample_factor(self, metric: Metric) -> float:
+        """How many times the sample would leave out either the bound or the midpoint."""
+        assert metric.measured is not None and self.unprotected is not None
+        assert metric.low is not None and metric.high is not None
+        margin = max(metric.high - metric.measured, metric.measured - metric.low)
+        excess = self._excess(metric.measured)
+        half = self._excess(self.unprotected) / 2
+        if metric.measured in (metric.low, metric.high) and excess > 0:
+            # Every trial went one way, and such an interval shrinks in step with the sample.
+            return _practical(_ROOM * margin / excess)
+        # The figure is itself noisy, so it plans for no clearer a case than a claim met exactly.
+        distance = min(max(excess, half - excess), half)
+        return _practical((_ROOM * margin / distance) ** 2)
 
     def _not_numbers(self, metric: Metric) -> list[str]:
         """The figures that are NaN. Every comparison with one is false, which would pass a test."""
@@ -121,10 +148,15 @@ class Claim:
             f"nothing was recovered in this run, but theory expects {self.metric} to be "
             f"{metric.predicted:.3g} on average. {remedy}"
         )
-        return [Doubt("precision", why)]
+        return [Doubt("precision", why, sample_factor=SOME_MORE)]
 
     def _excess(self, value: float) -> float:
         """How far a value lies on the wrong side of the bound."""
         if self.relation == "=":
             return abs(value - self.bound)
         return self.bound - value if self.relation == ">=" else value - self.bound
+
+
+def _practical(factor: float) -> float:
+    """An interval with no end tells nothing of the sample that is needed."""
+    return max(2.0, factor) if math.isfinite(factor) else SOME_MORE

@@ -15,7 +15,7 @@ from edgeemu.scenario.inputs import Inputs
 from edgeemu.scenario.model import Scenario
 from edgeemu.scenario.schema.limits import Limit
 from edgeemu.scenario.schema.settings import Settings
-from edgeemu.scenario.schema.tables import AdversarySettings
+from edgeemu.scenario.schema.tables import AdversarySettings, ServingSettings
 from edgeemu.scenario.topology.model import Topology
 from edgeemu.scheme.claim import Claim
 from edgeemu.scheme.metrics import Outcome
@@ -142,6 +142,8 @@ class Stage(Generic[S]):
     """What it hides, for attacks that guess."""
     model: ClassVar[AdversarySettings | None] = None
     """The most access that the scheme's authors give an adversary."""
+    grants_request_times: ClassVar[bool] = False
+    """Whether that adversary also knows when each request is made, as `learned` does."""
     equal_files: ClassVar[bool] = True
     """Whether it sends files, and gives them all one length whatever the catalog says."""
     counts_files: ClassVar[bool] = True
@@ -280,6 +282,21 @@ class Stage(Generic[S]):
     def remedy(self) -> str:
         """A plain sentence on the setting that gives it more `units`."""
         return "Use more users or requests."
+
+    def grown(self, factor: int) -> dict[str, Any]:
+        """The dotted keys that give it `factor` times the sample and the same claims, if any do.
+
+        By default they are more requests, for a stage that serves any.
+        """
+        if not isinstance(self.settings, ServingSettings):
+            return {}
+        present = self.scenario.requests(self.name).count
+        count = present * factor
+        if self.scenario.trace is not None:
+            count = min(count, len(self.scenario.trace.files))
+        alone = self.settings.requests is None and len(self.scenario.stages) == 1
+        key = "workload.requests" if alone else f"{self.name}.requests"
+        return {key: count} if count > present else {}
 
     def beyond(self, published: Mapping[str, Any], access: AdversarySettings) -> list[str]:
         """A sentence for each premise of its authors that this run, or this access to it, breaks.

@@ -12,13 +12,16 @@ from edgeemu.attacks.scoring.finding import Finding
 from edgeemu.errors import InputError
 from edgeemu.maths import Ints
 from edgeemu.scenario.model import Adversary
-from edgeemu.scheme.claim import Claim, Doubt
+from edgeemu.scheme.claim import SOME_MORE, Claim, Doubt
 from edgeemu.scheme.metrics import Metric
 from edgeemu.scheme.stage import Trials
 from edgeemu.trace.batch import Batch
 
 MOST_SAVED = 100_000
 """Releases that go into the saved guesses. One frame can hold thousands."""
+
+_HOPELESS = 30
+"""An ε this far past what the releases can show is out of any sample's reach."""
 
 
 class EpsilonScorer(Scorer):
@@ -63,7 +66,8 @@ class EpsilonScorer(Scorer):
         if math.isfinite(trials.epsilon):
             claim = Claim("epsilon", "<=", trials.epsilon, reach)
         if ratio is None or reach is None:
-            doubt = Doubt("power", f"one of the two inputs hardly occurs. {trials.remedy}")
+            why = f"one of the two inputs hardly occurs. {trials.remedy}"
+            doubt = Doubt("power", why, sample_factor=SOME_MORE**2)
             if not len(inputs):
                 doubt = Doubt("evidence", f"there was no release to audit. {trials.remedy}")
             nothing = "There were too few releases."
@@ -75,7 +79,9 @@ class EpsilonScorer(Scorer):
         doubts = []
         if claim is not None and reach <= trials.epsilon:
             why = f"{len(inputs):,} releases can show an ε of {reach:.3g} at most. {trials.remedy}"
-            doubts.append(Doubt("power", why))
+            # What a sample can show grows with its logarithm.
+            factor = SOME_MORE * math.exp(min(trials.epsilon - reach, _HOPELESS))
+            doubts.append(Doubt("power", why, sample_factor=factor))
         return Finding(
             {"epsilon": Metric(bound, bound, math.inf), "log_ratio": ratio},
             claim,

@@ -128,7 +128,8 @@ class LearnedScorer(GuessScorer):
 
     def _beyond(self) -> list[str]:
         beyond = beyond_model(self.access, self.stage.model, links_in_use(self.stage))
-        if self.stage.model is not None and self.stage.secret.of == "request":
+        told = self.stage.secret.of == "request" and self.stage.grants_request_times is not True
+        if self.stage.model is not None and told:
             beyond.append(
                 "It is told the requests' times and weighs several frames together, which the "
                 "authors' adversary does not."

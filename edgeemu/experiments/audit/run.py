@@ -1,6 +1,5 @@
 """Runs an audit, and writes its folder."""
 
-import itertools
 import re
 import shutil
 import tempfile
@@ -20,6 +19,7 @@ from edgeemu.experiments.audit.trials import Trial, nearest_trial
 from edgeemu.experiments.best_scenario import write_scenario_at
 from edgeemu.experiments.choice import choose
 from edgeemu.experiments.jobs import prepare_job
+from edgeemu.experiments.run_folder import make_folder
 from edgeemu.experiments.targets import Goal, Result
 from edgeemu.plugins.registry import Registry
 from edgeemu.report.document import Document
@@ -74,7 +74,9 @@ def audit(
         document = audit_document(log.name, findings)
         result = _as_json(findings, goal)
         try:
-            folder = _make_folder(out, re.sub(r"[^\w-]", "", log.name.partition(".")[0]) or "log")
+            folder = make_folder(
+                out, "audits", re.sub(r"[^\w-]", "", log.name.partition(".")[0]) or "log"
+            )
             _write_best(folder, findings, document)
             write_json(folder / "audit.json", result)
         except OSError as error:
@@ -161,22 +163,6 @@ def _as_json(findings: Findings, goal: Goal) -> dict[str, Any]:
         }
     )
     return result
-
-
-def _make_folder(out: Path | None, name: str) -> Path:
-    """`out`, or the first free `audits/NAME-N`."""
-    if out is not None:
-        check_free(out)
-        out.mkdir(parents=True, exist_ok=True)
-        return out
-    for number in itertools.count(1):
-        path = Path("audits", f"{name}-{number}")
-        try:
-            path.mkdir(parents=True)
-        except FileExistsError:
-            continue
-        return path
-    raise AssertionError("the numbers never end")
 
 
 def _write_best(folder: Path, findings: Findings, document: Document) -> None:

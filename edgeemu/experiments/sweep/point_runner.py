@@ -15,7 +15,7 @@ from edgeemu.plugins.registry import Registry
 from edgeemu.report.terminal import progress_bar, say, warner
 from edgeemu.runtime.inline import run_inline
 from edgeemu.runtime.job import Job
-from edgeemu.runtime.tasks import Attempt, attempt_all
+from edgeemu.runtime.tasks import Attempt, attempt_all, write_files
 from edgeemu.scenario.inputs import Inputs
 from edgeemu.scenario.source import Source
 
@@ -140,7 +140,5 @@ def _write_run_folder(folder: Path, prepared: Prepared, attempt: Attempt) -> Non
     started = time.monotonic() - attempt.result["seconds"]["emulation"]
     recording = Recording(job, inputs, folder, started)
     recording.claim()
-    for inner, data in attempt.files.items():
-        (folder / inner).parent.mkdir(parents=True, exist_ok=True)
-        (folder / inner).write_bytes(data)
+    write_files(folder, attempt.files)
     recording.complete(dict(attempt.result))

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -165,6 +166,24 @@ class Routing(ServingStage[RoutingSettings]):
 
     def trials(self) -> Trials | None:
         return None if self.settings.noise == "none" else UploadTrials(self.problem, self.noise)
+
+    @cached_property
+    def remedy(self) -> str:
+        return "Use more cells, with users, links and demand to match, or lower routing.epsilon."
+
+    def grown(self, factor: int) -> dict[str, Any]:
+        """Its claims are about cells' plans, so the sample is a larger network of such cells."""
+        settings = self.settings
+        if settings.demand is not None:
+            return {}
+        keys = {
+            "cells.count": self.topology.cells * factor,
+            "users.count": self.topology.users * factor,
+            "routing.users": settings.users and settings.users * factor,
+            "routing.links": settings.links and settings.links * factor,
+            "routing.total_demand": settings.total_demand * factor,
+        }
+        return {key: value for key, value in keys.items() if value is not None}
 
     def beyond(self, published: Mapping[str, Any], access: Access) -> list[str]:
         if self.noise.mechanism == "lppm" and self.noise.sensitivity < 1:

@@ -165,7 +165,7 @@ class PreferenceScorer(Scorer):
             learned += " An ε this large puts no limit on that."
         else:
             reach = self._unprotected() if users else prior
-            claim = Claim("success", "<=", self._bound, reach)
+            claim = Claim("success", "<=", self._bound, reach, follows_from="epsilon")
             if users and reach <= self._bound:
                 why = (
                     f"with no noise this attack would name only {reach:.1%}, within the "

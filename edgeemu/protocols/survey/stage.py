@@ -107,6 +107,11 @@ class Survey(Stage[SurveySettings]):
     def remedy(self) -> str:
         return "Raise survey.reporters."
 
+    def grown(self, factor: int) -> dict[str, Any]:
+        reporters = self.config.reporters * factor
+        more_users = {"users.count": reporters} if reporters > self.topology.users else {}
+        return more_users | {"survey.reporters": reporters}
+
     def beyond(self, published: Mapping[str, Any], access: Access) -> list[str]:
         releases = self.config.releases
         if releases == 1 or access.attack == "epsilon":  # the audit takes one report of each user
@@ -121,7 +126,7 @@ class Survey(Stage[SurveySettings]):
         bound = success_bound(popularity, self.settings.epsilon)
         if bound is None:
             return None
-        return Claim("error", ">=", 1 - bound, 1 - float(popularity.max()))
+        return Claim("error", ">=", 1 - bound, 1 - float(popularity.max()), follows_from="epsilon")
 
     def trials(self) -> Trials:
         return SurveyTrials(PREFERENCE, self.config)

@@ -29,7 +29,6 @@ from edgeemu.protocols.routing.theory.noise import Noise, highest_auc
 from edgeemu.protocols.routing.theory.problem import Problem
 
 _READ_UPLOADS = 'Set its direction to "both", so that it reads the uploads themselves.'
-_REMEDY = "Raise cells.cache or cells.count, or lower routing.epsilon or routing.sweeps."
 
 
 class CellGuess(NamedTuple):
@@ -122,7 +121,6 @@ class DifferenceScorer(Scorer):
             granted=_whole_files(noise, metrics["file_auc"]),
             doubts=self._doubts(heard, own),
             evidence=sum(guess.releases for guess in heard.values()),
-            remedy=_REMEDY,
         )
 
     def _doubts(self, heard: Recovered, own: Mapping[int, Entries]) -> list[Doubt]:
