@@ -63,16 +63,26 @@ def test_causes_and_effects_are_found_across_parts(run, frames, data):
     assert list(map(label, run.trace(follow=chain[0]).to_pylist())) == effects
 
 
-def test_why_prints_a_chain_and_follow_a_tree(run, frames):
+def test_why_prints_the_chain_and_what_began_it(run, frames):
     last = [each for each in frames.values() if each["request"] is not None][-1]
     chain = ancestry(frames, label(last))
     _, *rows, origin = lines(run, "--why", label(last))
     assert len(rows) == len(chain)
     assert origin == f"{chain[0]} follows from no frame, but from request {last['request']}."
-    _, *rows = lines(run, "--follow", last["request"])
-    caused = [name for name, each in frames.items() if each["request"] == last["request"]]
-    depths = [len(ancestry(frames, name)) - 1 for name in caused]
-    assert sorted(row.index("*") // 2 for row in rows) == sorted(depths)
+
+
+def test_a_tree_draws_each_frame_under_its_cause(run, frames):
+    root = next(name for name, each in frames.items() if each["type"] == "=1+1")
+    _, *rows = lines(run, "--follow", root)
+    assert len(rows) > 2
+    latest = {}  # by column: the last frame that was drawn there
+    for row in rows:
+        column = row.index("*")
+        _, _, _, _, sender, number, *_ = row[column + 1 :].split()
+        name = f"{sender}:{number}"
+        above = latest.get(column - 2 if row[:column].endswith("-") else column)
+        assert [above] == [None, *ancestry(frames, name)][-2:-1]
+        latest[column] = name
 
 
 @pytest.fixture(scope="module")

@@ -19,7 +19,7 @@ from edgeemu.trace.query.guesses import granted, guesses
 from edgeemu.trace.query.selection import Selection
 from edgeemu.trace.store.folder import RunFolder
 
-_DEEPEST_INDENT: Final = 10
+_WIDEST_MARK: Final = 40
 _MOST_FRAMES: Final = 6
 _GRANT_WIDTH: Final = 60
 
@@ -53,15 +53,27 @@ def tree(selection: Selection) -> Iterator[str]:
         earlier.add(key)
     rows = []
     marks = []
-    waiting = [(key, 0) for key in reversed(children[None])]
+    waiting = _branches(children[None], "")
     while waiting:
-        key, depth = waiting.pop()
+        key, mark, indent = waiting.pop()
         rows.append(frames[key])
-        marks.append("| " * (min(depth, _DEEPEST_INDENT) - 1) + ("+-*" if depth else "*"))
-        waiting += [(child, depth + 1) for child in reversed(children[key])]
+        marks.append(f"{mark[-_WIDEST_MARK:]}*")
+        waiting += _branches(children[key], indent)
     yield from frame_lines(rows, marks, causes=True)
     if len(frames) == selection.filters.limit and (more := selection.count() - len(frames)):
         yield f"... and {counted(more, 'more frame')}. Raise --limit."
+
+
+def _branches(keys: list[str], indent: str) -> list[tuple[str, str, str]]:
+    """Frames with one cause, the last first: each with its mark, and the indent of its effects.
+
+    An only effect stays in its cause's column, so that a long chain does not run off the page.
+    """
+    if len(keys) < 2:
+        return [(key, indent, indent) for key in keys]
+    *others, last = keys
+    rest = [(key, f"{indent}+-", f"{indent}| ") for key in reversed(others)]
+    return [(last, f"{indent}`-", f"{indent}  "), *rest]
 
 
 def _label(frame: Frame) -> str:
