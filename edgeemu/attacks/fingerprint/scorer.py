@@ -124,6 +124,8 @@ class FingerprintScorer(GuessScorer):
             fields = {name: both[other_half, frames] for name, both in fields.items()}
         self._unexplained += int(fields["unexplained"].sum())
         self.error.add(fields["file"] != files, units)
+        seen_at = answer.frames[counted]
+        self.guess_log.add("file", fields["file"], files, request=requests, places=seen_at)
         self._blind.add(files != fields["favourite"], units)
         workload = self.stage.requests
         late = 2 * (requests - workload.first) >= workload.warmup + workload.count
