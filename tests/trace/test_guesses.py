@@ -121,7 +121,7 @@ ATTACKS = {
         "collusion": set(),
         "update": {"Replace"},
     },
-    "replacement": {"probe": {"Request", "Reply"}, "fingerprint": {"Reply"}},
+    "replacement": {"probe": {"Request", "Reply"}, "fingerprint": {"Reply"}, "sequence": {"Reply"}},
     "probabilistic": {"placement": {"Chunks"}, "learned": set()},
     "routing": {"epsilon": {"Upload"}, "difference": {"Aggregate"}},
 }

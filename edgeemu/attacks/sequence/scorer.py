@@ -112,6 +112,10 @@ class SequenceScorer(Scorer):
         files = self._requested.of(requests)
         guessed, blind = (np.asarray(answer.fields[key])[counted] for key in ("file", "blind"))
         self._scored = len(files)
+        places = answer.frames[counted]
+        self.guess_log.add(
+            "file", guessed, files, node=USER + users, request=requests, places=places
+        )
         self._metrics = {
             "error": _mean_by_user(guessed != files, users),
             "prior_error": _mean_by_user(blind != files, users),
