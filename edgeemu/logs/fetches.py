@@ -46,8 +46,8 @@ class _Labels:
         return passes
 
     def numbers(self, number: Callable[[str], int]) -> NDArray[np.int16]:
-        by_word: NDArray[np.int16] = np.array([number(word) for word in self.words], np.int16)
-        return by_word.take(self.codes)
+        by_row: NDArray[np.int16] = np.array(list(map(number, self.words)), np.int16)[self.codes]
+        return by_row
 
     def tally(self, rows: Bools) -> str:
         """The commonest words of these rows, with their counts."""
