@@ -32,6 +32,7 @@ def hit_probability(command: str, blocks: int) -> str:
 
 def secrecy() -> str:
     published, repaired = run(BUNDLED, 1), run(REPAIRED, 1)
+    expect(published, "paper", "holds")
     for adversary in ("last-hop", "old-file"):
         expect(published, adversary, "broken")
     for adversary in ("last-hop", "everywhere", "old-file"):
@@ -39,15 +40,19 @@ def secrecy() -> str:
     if metric(published, "old-file.recovered")["measured"] != 1:
         raise AssertionError("the page says that every new file is recovered")
     return f"""\
-## An eavesdropper on the last hop opens a user's files once it knows enough earlier ones
+## The last hop gives no file to the paper's own eavesdropper
 
 The paper says that the last hop has asymptotic perfect secrecy if a cache can make more keys than
-there are files (Theorem 6). Our eavesdropper knows the files of each user's first 15 fetches,
-and the first 16 bytes of every file. With 40 files, caches of 10 and two updates, it recovers
-{mean(BUNDLED, "last-hop.recovered", ".0%")} of the later fetches: `{BUNDLED}`.
+there are files (Theorem 6). That is about one ciphertext, and an eavesdropper who knows no file.
+With 40 files, caches of 10 and two updates, such an eavesdropper recovers none of
+{published["attacks"]["paper"]["details"]["targets"]:,} fetches: `{BUNDLED}`. We test whole files
+only, which is less than perfect secrecy asks.
 
-The paper does not discuss such knowledge. We count it as within the paper's model, because perfect
-secrecy is a claim for any prior knowledge.
+## One who knows enough of a user's files opens the later ones
+
+This eavesdropper knows the files of each user's first 15 fetches, and the first 16 bytes of every
+file. In the same run it recovers {mean(BUNDLED, "last-hop.recovered", ".0%")} of the later fetches.
+The paper grants no such knowledge, so this shows a limit of the scheme and no error in the paper.
 
 ## Whoever knows a replaced file reads the new one from the update
 
@@ -68,7 +73,7 @@ The paper leaves collusion open too (Remark 3). Four users with caches of {CACHE
 
 ## Pads and a keyed scrambler stop the eavesdroppers, but not collusion
 
-With our two repairs, both eavesdroppers and the attack on updates recover nothing.
+With our two repairs, no eavesdropper recovers anything, from a hop or an update.
 The bytes on the secure link rise
 from {mean(BUNDLED, "relay.secure_bytes", ".0f")} to
 {mean(REPAIRED, "relay.secure_bytes", ".0f")} per request: `{REPAIRED}`. The repairs hold only

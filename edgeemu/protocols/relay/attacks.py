@@ -1,6 +1,8 @@
 """Four ways to recover files. The algebra is in `theory.recovery`."""
 
 from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -29,6 +31,8 @@ from edgeemu.protocols.relay.theory import recovery
 WIRETAP = Access(taps=["d2d"], sees="payloads", phases=["delivery"])
 QUESTIONS = (Commission, Mismatch, Query, Refill, Request, Usage)
 """The messages that hold nothing of any file, key or pad."""
+SPARE_FILES = 5  # this many known files more than a cache has blocks span nearly all its keys
+LONG_PREFIX = 128  # bytes, to get past a header that all files share
 
 
 class KeyReuse(Attack[KeyReuseSettings]):
@@ -49,6 +53,13 @@ class KeyReuse(Attack[KeyReuseSettings]):
         self.plaintexts: dict[int, bytes] = {}
         self.victims: dict[int, recovery.KeySpace] = {}
 
+    @classmethod
+    def variants(cls, stage: Any) -> Sequence[Mapping[str, Any]]:
+        """The first is the paper's eavesdropper, who knows nothing."""
+        enough = {"known_files": stage.topology.user_cache + SPARE_FILES}
+        blind = {"known_files": 0, "known_prefix": "0 B"}
+        return [blind, enough, enough | {"known_prefix": _long_prefix(stage)}]
+
     def observe(self, view: View) -> dict[int, bytes]:
         """The files that it opened, by row of this view."""
         granted = view.granted
@@ -68,6 +79,12 @@ class KeyReuse(Attack[KeyReuseSettings]):
         return opened
 
 
+def _long_prefix(stage: Any) -> str:
+    """Enough to tell which files a block combines, unless that is most of a file."""
+    wanted = max(LONG_PREFIX, 2 * gf2.size_of(stage.catalog.files))
+    return f"{min(wanted, stage.catalog.payload // 2)} B"
+
+
 class AllHops(Attack[AllHopsSettings]):
     """Takes the block on every hop as an equation, and solves for the whole catalog."""
 
@@ -79,6 +96,10 @@ class AllHops(Attack[AllHopsSettings]):
     reads = (Hop, LastHop)
     harmless = QUESTIONS
     equations: recovery.Equations | None = None
+
+    @classmethod
+    def variants(cls, stage: Any) -> Sequence[Mapping[str, Any]]:
+        return [{"known_prefix": _long_prefix(stage)}]
 
     def observe(self, view: View) -> None:
         if self.equations is None:
@@ -104,6 +125,11 @@ class Collusion(Attack[CollusionSettings]):
     def __init__(self, brief: Brief[CollusionSettings]) -> None:
         super().__init__(brief)
         self.groups: defaultdict[int, list[list[tuple[int, int]]]] = defaultdict(list)
+
+    @classmethod
+    def variants(cls, stage: Any) -> Sequence[Mapping[str, Any]]:
+        """A group that has more blocks than there are files."""
+        return [{"colluders": stage.catalog.files // max(1, stage.topology.user_cache) + 1}]
 
     def observe(self, view: View) -> dict[int, dict[int, bytes]]:
         """The files of each group that now has all its caches."""

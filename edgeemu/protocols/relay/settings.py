@@ -1,8 +1,12 @@
 """The `[relay]` table, and the attacks' own keys."""
 
-from typing import Literal
+from typing import Annotated, Literal
+
+from msgspec import Meta
 
 from edgeemu.extend import Count, Limit, PositiveCount, ServingSettings, Settings, Size
+
+SizeOrZero = Annotated[int, Meta(ge=0, le=10**15, extra={"unit": "size"})]
 
 COMBINED_FILES = Limit("files that users combine", 4_096)
 HELD_BYTES = Limit("bytes held by users", 4 << 30)
@@ -38,7 +42,7 @@ class KeyReuseSettings(Settings, frozen=True):
 
     known_files: Count = 30
     """It knows the plaintexts of each victim's first this many fetches."""
-    known_prefix: Size = 16
+    known_prefix: SizeOrZero = 16
     """It knows this much of the start of every file."""
 
 

@@ -1,6 +1,7 @@
 """Attacks on the survey: learning users' preferences, and bending the estimate."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from edgeemu.protocols.survey.settings import PoisonSettings, PreferenceSettings
 from edgeemu.protocols.survey.theory.inference import guess_each
 
 VOTES_AT_ONCE = 1 << 18
+MANY_FAKES = 0.05  # as a share of the reporters
 
 
 class Preference(Attack[PreferenceSettings]):
@@ -108,3 +110,8 @@ class Poison(Attack[PoisonSettings]):
     scorer = PoisonScorer
     access = Access(sees="payloads")
     reads = (Call,)
+
+    @classmethod
+    def variants(cls, stage: Any) -> Sequence[Mapping[str, Any]]:
+        many = int(MANY_FAKES * stage.config.reporters)
+        return [{"fake_users": many}] if many > PoisonSettings().fake_users else []

@@ -25,7 +25,7 @@ def test_taps_recover_files_once_they_know_enough(small, content):
     assert got["few"] < 0.01
     assert got["many"] >= 0.95
     assert got["all"] == 1
-    assert result["attacks"]["many"]["in_model"]
+    assert not result["attacks"]["many"]["in_model"]
     assert not result["attacks"]["all"]["in_model"]
 
 

@@ -16,6 +16,7 @@ TAPS = {
     "adversary.last": {"attack": "key-reuse", "known_files": 9},
     "adversary.all": {"attack": "all-hops"},
 }
+BLIND = {"attack": "key-reuse", "known_files": 0, "known_prefix": "0 B"}
 UPDATE = {"relay.updates": 1, "adversary.old": {"attack": "update"}}
 REPAIRS = {"relay.pad": True, "relay.scrambler": "keyed"}
 
@@ -120,9 +121,24 @@ def test_only_the_last_hop_and_the_update_of_coded_caches_are_the_papers_claims(
     changes = BUSY | TAPS | UPDATE | {"adversary.group": {"attack": "collusion"}}
     result = small(changes)
     assert verdicts(result) == {"last": "broken", "all": None, "old": "broken", "group": None}
-    assert [name for name, each in result["attacks"].items() if each["in_model"]] == ["last"]
+    assert not any(each["in_model"] for each in result["attacks"].values())
     assert "16 bytes of every file" in result["attacks"]["last"]["granted"]
     assert verdicts(small(changes | {"relay.placement": "uncoded"}))["last"] is None
+
+
+@pytest.mark.parametrize("known", [{"known_files": 9}, {"known_prefix": "16 B"}])
+def test_a_known_file_or_prefix_is_beyond_theorem_6(small, known):
+    found = small(BUSY | {"adversary.eve": BLIND | known})["attacks"]["eve"]
+    assert found["beyond"] == ["It knows files or their first bytes, and Theorem 6 grants neither."]
+
+
+def test_the_papers_eavesdropper_fails_on_keyed_hops_and_reads_plain_ones(small):
+    changes = BUSY | {"adversary.eve": BLIND}
+    found = small(changes)["attacks"]["eve"]
+    assert (found["verdict"], found["in_model"], found["granted"]) == ("holds", True, "")
+    assert found["metrics"]["recovered"]["predicted"] == 0
+    plain = small(changes | {"relay.placement": "uncoded"})["attacks"]["eve"]
+    assert plain["metrics"]["recovered"]["measured"] == 1
 
 
 def test_fallbacks_take_away_the_predicted_hops_and_carry_a_new_file_in_the_clear(small):

@@ -91,7 +91,12 @@ class KnownPrefixScorer(RecoveryScorer):
 
 
 class KeyReuseScorer(KnownPrefixScorer):
-    """A target is a tapped later fetch, of a catalog file that was not granted for its victim."""
+    """A target is a tapped later fetch, of a catalog file that was not granted for its victim.
+
+    Theorem 6 is about one ciphertext, and grants no file nor any part of one. An attack that is
+    granted nothing can only take a last hop for its file. The protection is then the key, without
+    which every target would be right.
+    """
 
     def __init__(self, stage: ServingStage[RelaySettings], adversary: Adversary) -> None:
         super().__init__(stage, adversary)
@@ -170,6 +175,10 @@ class KeyReuseScorer(KnownPrefixScorer):
         """Those of one user's keys."""
         return min(self.cache, self.files) if self.stage.settings.coded else 0
 
+    @property
+    def _blind(self) -> bool:
+        return not (self.settings.known_files or self.settings.known_prefix)
+
     def _predicted(self) -> float:
         if self.stage.settings.pad:
             return 0.0
@@ -179,7 +188,7 @@ class KeyReuseScorer(KnownPrefixScorer):
 
     def _unpredictable(self) -> str | None:
         scheme = self.stage.settings
-        if scheme.pad:
+        if scheme.pad or self._blind:
             return None
         rank = self._dimensions + _SPARE_DIMENSIONS if scheme.coded else 0
         if not self.tell_apart(self.settings.known_prefix, rank):
@@ -207,6 +216,12 @@ class KeyReuseScorer(KnownPrefixScorer):
         )
         return Doubt("power", why)
 
+    def _side_knowledge(self) -> str:
+        said = [self.granted_prefixes] if self.settings.known_prefix else []
+        if known := self.settings.known_files:
+            said.append(f"It knows the whole files of each user's first {known:,} fetches.")
+        return " ".join(said)
+
     def finish(self, published: Mapping[str, Any]) -> Finding:
         scheme = self.stage.settings
         why = self._unpredictable()
@@ -214,19 +229,23 @@ class KeyReuseScorer(KnownPrefixScorer):
         finding = self.finding(None if why else self._predicted(), what, _PAD)
         if why:
             finding = with_remark(finding, f"There is no prediction, because {why}.")
+        granted = self._side_knowledge()
         beyond = []
+        if granted:
+            beyond.append("It knows files or their first bytes, and Theorem 6 grants neither.")
         if not scheme.coded:
             beyond.append("The authors claim no secrecy for uncoded caches.")
         elif self.files.bit_length() > self.cache:
             beyond.append("A cache makes no more keys than there are files, against Theorem 6.")
         unprotected = self._bare_recoveries if scheme.pad else self._recovered
+        if self._blind:
+            unprotected = self._targets
         claimed = scheme.coded or scheme.pad
         doubts = [self._weakness()] if self.heard and not unprotected else []
         return replace(
             finding,
             claim=self.claim(unprotected) if claimed else None,
-            granted=f"{self.granted_prefixes} It knows the whole files of each user's first "
-            f"{self.settings.known_files:,} fetches.",
+            granted=granted,
             doubts=doubts + self.luck(self.unknown_bytes),
             beyond=beyond,
             evidence=self.heard,
