@@ -18,6 +18,7 @@ TEXT = (
     f"{BOTH} --set catalog.content=text --set adversary.wire.knows=ascii "
     "--set adversary.reader.knows=ascii"
 )
+PREFIX = f"{RESEND} --set 'adversary.wire.known_prefix=\"16 B\"'"
 TRANSFORM = "--set coded.transform=true"
 WALKING = f"{BOTH} --set 'users.speed=\"1.4 m/s\"' --set workload.rate=2"
 WALK = "--set 'adversary.reader.walk=\"{} s\"'"
@@ -45,6 +46,8 @@ def secrecy() -> str:
         expect(run(TEXT, 1), adversary, "broken")
         expect(run(f"{TEXT} {TRANSFORM}", 1), adversary, "holds")
     expect(run(RESEND, 1), "wire", "holds")
+    expect(run(PREFIX, 1), "wire", "broken")
+    expect(run(f"{PREFIX} {TRANSFORM}", 1), "wire", "holds")
     uncached = FILES - len(published["stages"]["coded"]["details"]["cached"])
     places = len(both["attacks"]["reader"]["details"]["places"])
     plain, resent = best_rate([]), best_rate(["resend"])
@@ -66,6 +69,12 @@ With no secrecy at all, the same eavesdropper decodes {files(OPEN, "wire")} file
 With our repair `resend` the eavesdropper decodes no file. The backhaul rate rises by
 {resent / plain - 1:.1%}, from {plain:.3f} to {resent:.3f} files per request: `{RESEND}`.
 
+## Sixteen known bytes of each file defeat `resend`, unless files are transformed
+
+A link may lack only two packets of a rare file, and each known fragment is worth a packet. An
+eavesdropper that knows the first 16 bytes of every file, which the paper's does not, decodes
+{files(PREFIX, "wire")} files per link: `{PREFIX}`. With `{TRANSFORM}` it decodes none.
+
 ## An eavesdropper that also saw the caches being filled defeats `resend`
 
 This eavesdropper is stronger than the paper's.
@@ -75,7 +84,7 @@ per link: `{EARLY}`.
 ## S2 stops the paper's reader of caches
 
 The paper says that under S2 nobody recovers a file from the caches in range (Proposition 5). The
-reader decodes none at any of {places} places: `{BOTH}`. With no secrecy it decodes
+reader decodes none at any of {places} places, which include the fullest ones where no user stands: `{BOTH}`. With no secrecy it decodes
 {files(OPEN, "reader")} files per place.
 
 ## Text decodes from fewer packets than the paper says it takes

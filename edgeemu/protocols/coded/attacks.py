@@ -1,9 +1,9 @@
 """The paper's two eavesdroppers. Both really decode, and neither pools backhaul links or places."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from hashlib import sha256
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -13,12 +13,14 @@ from edgeemu.maths.gf65536 import Symbols
 from edgeemu.protocols.coded.messages import Collect, Fill, Missing, TopUp
 from edgeemu.protocols.coded.scorers import Attempt, CacheReaderScorer, WiretapScorer
 from edgeemu.protocols.coded.settings import EavesdropperSettings, ReaderSettings
-from edgeemu.protocols.coded.theory import known_text, known_zeros, mds
+from edgeemu.protocols.coded.theory import guessing, known_prefix, known_text, known_zeros, mds
 from edgeemu.protocols.coded.theory.links import RADIO_LINKS
 from edgeemu.protocols.coded.theory.planning import published_plan
 
 S = TypeVar("S", bound=EavesdropperSettings)
-Decoder = Callable[[mds.Code, Ints, Symbols], Symbols | None]
+SHORT_PREFIX = 16  # bytes, as `key-reuse` is granted against coded relaying
+LONG_PREFIX = 8  # fragments
+WALK = "2 min"
 
 
 class Undecoded(NamedTuple):
@@ -40,27 +42,39 @@ class Eavesdropper(Attack[S]):
         self.real_files = False
         self.frames: dict[tuple[int, int], list[int]] = defaultdict(list)
         """By link and file: the places in the view of the frames that brought new packets."""
+        self.prefixes: list[bytes] = []
+        self.filler_is_keyed = False
+        """One search that fails shows this, and ends the searching."""
         self.solved: dict[bytes, list[bytes]] = {}
         """Answers by the hash of their packets. The very same ones turn up at many places."""
+
+    @classmethod
+    def variants(cls, stage: Any) -> Sequence[Mapping[str, Any]]:
+        """What an eavesdropper may know of the files."""
+        lengths = sorted({SHORT_PREFIX, max(SHORT_PREFIX, LONG_PREFIX * stage.code.size)})
+        known: list[Mapping[str, Any]] = [{"known_prefix": f"{length} B"} for length in lengths]
+        may_be_text = stage.catalog.text or stage.catalog.real is not None
+        return [{"knows": "ascii"}, *known] if may_be_text else known
 
     def learn_code(self, view: View) -> mds.Code | None:
         """The code, once it is public. No packet is sent before that."""
         self.real_files |= view.granted.get("real_files", False)
+        self.prefixes += view.granted.get("prefixes", ())
         if self.code is None and "plan" in view.published:
             plan = published_plan(view.published["plan"])
             self.code = mds.Code(self.brief.payload, plan.packets, plan.transform)
         return self.code
 
-    def decoders(self, code: mds.Code, packets: int) -> list[Decoder]:
-        """What is worth a try on so many packets. It tries on transformed files too."""
-        if packets >= code.packets:
-            return [_decode_whole]
-        decoders: list[Decoder] = []
-        if self.settings.knows == "ascii" and packets >= known_text.fewest_packets(code):
-            decoders.append(known_text.decode_ascii)
-        if self.real_files and packets >= known_zeros.fewest_packets(code):
-            decoders.append(known_zeros.decode_zero_tail)
-        return decoders
+    def fewest_packets(self, code: mds.Code) -> int:
+        """The fewest that are worth a try. It tries on transformed files too."""
+        fewest = [known_prefix.fewest_packets(code, self.settings.known_prefix)]
+        if self.settings.knows == "ascii":
+            fewest.append(known_text.fewest_packets(code))
+        if self.real_files:
+            fewest.append(known_zeros.fewest_packets(code))
+        if not self.filler_is_keyed and guessing.can_try(code, code.packets - 1):
+            fewest.append(code.packets - 1)
+        return min(fewest)
 
     def decode(
         self, code: mds.Code, where: int, files: Mapping[int, list[mds.Run]]
@@ -69,7 +83,7 @@ class Eavesdropper(Attack[S]):
         alike: dict[bytes, list[Undecoded]] = defaultdict(list)  # by packet numbers
         for file, runs in files.items():
             count = _count_distinct(code, runs)
-            if not self.decoders(code, count):
+            if count < self.fewest_packets(code):
                 yield where, file, count, [], self.frames.pop((where, file), [])
                 continue
             numbers, packets = code.gather(runs)
@@ -86,29 +100,50 @@ class Eavesdropper(Attack[S]):
                 alike[numbers.tobytes()].append(Undecoded(file, packets_hash, packets))
         for key, group in alike.items():
             numbers = np.frombuffer(key, np.int64)
-            guesses = _solve_together(code, self.decoders(code, len(numbers)), numbers, group)
+            guesses = self.solve_together(code, numbers, group)
             for undecoded, digests in zip(group, guesses, strict=True):
                 self.solved[undecoded.packets_hash] = digests
                 frames = self.frames.pop((where, undecoded.file), [])
                 yield where, undecoded.file, len(numbers), digests, frames
 
+    def solve_together(
+        self, code: mds.Code, numbers: Ints, group: list[Undecoded]
+    ) -> list[list[bytes]]:
+        """The hashes of each file's guesses. Files with the same packet numbers share equations."""
+        guesses: list[list[bytes]] = [[] for _ in group]
+        for fragments in self.solutions(code, numbers, group):
+            if fragments is not None:
+                for digests, part in zip(guesses, np.hsplit(fragments, len(group)), strict=True):
+                    digests.append(sha256(code.join(part)).digest())
+        return guesses
 
-def _decode_whole(code: mds.Code, numbers: Ints, packets: Symbols) -> Symbols:
-    return mds.decode(numbers, packets)
+    def solutions(
+        self, code: mds.Code, numbers: Ints, group: list[Undecoded]
+    ) -> Iterator[Symbols | None]:
+        """The group's fragments side by side, by each method that it has."""
+        packets = np.hstack([each.packets for each in group])
+        if len(numbers) >= code.packets:
+            yield mds.decode(numbers, packets)
+            return
+        if len(numbers) >= known_prefix.fewest_packets(code, self.settings.known_prefix):
+            prefixes = [self.prefixes[each.file] for each in group]
+            yield known_prefix.decode_rest(code, numbers, packets, prefixes)
+        if self.settings.knows == "ascii":
+            yield known_text.decode_ascii(code, numbers, packets)
+        if self.real_files:
+            yield known_zeros.decode_zero_tail(code, numbers, packets)
+        if not self.filler_is_keyed and guessing.can_try(code, len(numbers)):
+            yield self.by_trial(code, numbers, group)
 
-
-def _solve_together(
-    code: mds.Code, decoders: list[Decoder], numbers: Ints, group: list[Undecoded]
-) -> list[list[bytes]]:
-    """The hashes of each file's guesses. Files with the same packet numbers share equations."""
-    packets = np.hstack([each.packets for each in group])
-    guesses: list[list[bytes]] = [[] for _ in group]
-    for decoder in decoders:
-        fragments = decoder(code, numbers, packets)
-        if fragments is not None:
-            for digests, part in zip(guesses, np.hsplit(fragments, len(group)), strict=True):
-                digests.append(sha256(code.join(part)).digest())
-    return guesses
+    def by_trial(self, code: mds.Code, numbers: Ints, group: list[Undecoded]) -> Symbols | None:
+        found = []
+        for undecoded in group:
+            fragments = guessing.decode_by_trial(code, numbers, undecoded.packets)
+            if fragments is None:
+                self.filler_is_keyed = True
+                return None
+            found.append(fragments)
+        return np.hstack(found)
 
 
 class Wiretap(Eavesdropper[EavesdropperSettings]):
@@ -196,6 +231,12 @@ class CacheReader(Eavesdropper[ReaderSettings]):
         super().__init__(brief)
         self.places: list[list[int]] = []
         self.caches: dict[int, dict[int, mds.Run]] = defaultdict(dict)
+
+    @classmethod
+    def variants(cls, stage: Any) -> Sequence[Mapping[str, Any]]:
+        movement = stage.topology.movement
+        walks = [{"walk": WALK}] if movement is not None and movement.walk is not None else []
+        return [*super().variants(stage), *walks]
 
     def observe(self, view: View) -> None:
         self.learn_code(view)

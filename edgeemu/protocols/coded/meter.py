@@ -23,7 +23,7 @@ from edgeemu.maths import Floats, Ints
 from edgeemu.protocols.coded.messages import TopUp
 from edgeemu.protocols.coded.settings import CodedSettings
 from edgeemu.protocols.coded.theory import placement
-from edgeemu.protocols.coded.theory.coverage import cover
+from edgeemu.protocols.coded.theory.coverage import cover, most_in_range
 from edgeemu.protocols.coded.theory.mds import Code
 from edgeemu.protocols.coded.theory.planning import Plan, published_plan
 
@@ -77,7 +77,8 @@ class CodedMeter(ServingMeter):
         popularity = stage.catalog.popularity
         held = plan.held(len(popularity))
         load = plan.requests_per_cell
-        shares = cover(spots.topology, spots.shares, plan.caching(topology.cells)).shares
+        caching = plan.caching(topology.cells)
+        shares = cover(spots.topology, spots.shares, caching).shares
         rate = None
         notes = []
         if why := unlike_the_theory(stage):
@@ -92,16 +93,17 @@ class CodedMeter(ServingMeter):
         details |= {
             "requests_per_cell": load,
             "cached": dict(zip(map(stage.catalog.id, plan.files), plan.counts, strict=True)),
-            **_secrecy_conditions(plan, popularity, shares),
+            **_secrecy_conditions(plan, popularity, shares, most_in_range(spots.topology, caching)),
         }
         return Outcome(metrics | served.metrics, details, _pictures(reaching, held), notes)
 
 
-def _secrecy_conditions(plan: Plan, popularity: Floats, coverage: Floats) -> dict[str, bool]:
+def _secrecy_conditions(
+    plan: Plan, popularity: Floats, coverage: Floats, reach: int
+) -> dict[str, bool]:
     """Which of the paper's conditions the plan meets, at the true popularity."""
     held = plan.held(len(popularity))
     load = plan.requests_per_cell
-    reach = len(coverage) - 1
     floor = placement.backhaul_floor(popularity, plan.packets, load)
     return {
         "s1_exact": placement.meets_s1(popularity, coverage, held, plan.packets, load),

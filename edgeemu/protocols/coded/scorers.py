@@ -29,8 +29,8 @@ from edgeemu.maths import Ints
 from edgeemu.protocols.coded.messages import Fill
 from edgeemu.protocols.coded.meter import unlike_the_theory
 from edgeemu.protocols.coded.settings import CodedSettings
-from edgeemu.protocols.coded.theory import known_text, leakage
-from edgeemu.protocols.coded.theory.coverage import cells_reached, cover, places
+from edgeemu.protocols.coded.theory import guessing, known_prefix, known_text, leakage
+from edgeemu.protocols.coded.theory.coverage import cells_reached, cover, fullest_places, places
 from edgeemu.protocols.coded.theory.links import RADIO_LINKS, tapped_cells
 from edgeemu.protocols.coded.theory.planning import (
     Plan,
@@ -65,12 +65,25 @@ class FileScorer(Scorer):
         """The files that it had packets of, by link or place."""
         self.used_fewer = False
         """Whether it decoded some file from fewer than n packets."""
-        self._format_due = stage.catalog.real is not None
+        self.most_packets = 0
+        """The most that it had of one file that it did not decode."""
+        self._granted = False
+        if self.settings.known_prefix >= stage.catalog.payload:
+            raise InputError.about(
+                f"{self.key}.known_prefix",
+                f"it covers all {stage.catalog.payload:,} bytes of a file, which leaves nothing "
+                "to decode. Lower it, or raise catalog.payload.",
+            )
 
     def grant(self, batch: Batch, rows: Ints) -> dict[str, Any]:
         """That the files are real ones, padded to one length, is no secret."""
-        granted = {"real_files": True} if self._format_due else {}
-        self._format_due = False
+        granted: dict[str, Any] = {}
+        catalog = self.stage.catalog
+        if not self._granted and catalog.real is not None:
+            granted["real_files"] = True
+        if not self._granted and (known := self.settings.known_prefix):
+            granted["prefixes"] = [catalog.content(file)[:known] for file in range(catalog.files)]
+        self._granted = True
         return granted
 
     def score(self, answer: Sequence[Attempt]) -> None:
@@ -79,6 +92,8 @@ class FileScorer(Scorer):
             if digests and self.stage.catalog.hashes[file] in digests:
                 self.decoded[where].add(file)
                 self.used_fewer |= packets < self.code.packets
+            else:
+                self.most_packets = max(self.most_packets, packets)
         if self.guess_log.saving and answer:
             self._save(answer)
 
@@ -111,10 +126,25 @@ class FileScorer(Scorer):
     @property
     def enough(self) -> int:
         """The packets that should give it a file."""
+        return min(self._enough_of_text, known_prefix.fewest_packets(self.code, self._prefix))
+
+    @property
+    def _prefix(self) -> int:
+        """The known bytes that are of use, which after the transform none are."""
+        return 0 if self.code.transformed else int(self.settings.known_prefix)
+
+    @property
+    def _enough_of_text(self) -> int:
         text = self.stage.catalog.text and self.stage.catalog.real is None
         if self.settings.knows == "ascii" and text and not self.stage.settings.transform:
             return known_text.fewest_packets(self.code)
         return self.code.packets
+
+    @property
+    def missing_bits(self) -> int:
+        """What it would have to guess of the file that it came closest to."""
+        missing = (self._enough_of_text - self.most_packets) * self.code.size
+        return 8 * max(0, missing - self._prefix)
 
     def files_at(self, where: int) -> int:
         """How many files it decoded at a link or place."""
@@ -148,7 +178,8 @@ class FileScorer(Scorer):
         if worst is None or not tried:
             learned = f"There was no {noun} with packets to read."
         elif not worst["files"]:
-            learned = f"It decoded no file at any {noun}."
+            learned = f"It decoded no file at any {noun}, and lacked {self.missing_bits:,} bits "
+            learned += "of the closest."
         else:
             learned = (
                 f"It decoded {files.measured:.3g} of the {self.stage.catalog.files:,} files per "
@@ -156,28 +187,43 @@ class FileScorer(Scorer):
             )
         if why := self.unpredictable():
             learned += f" There is no prediction, because {why}."
-        beyond = []
-        if self.settings.knows == "ascii":
-            beyond.append("It supposes that files are ASCII text, and the authors' knows nothing.")
-        elif self.used_fewer:
-            beyond.append("It makes use of files that end in zeros. The authors' counts packets.")
+        beyond = self._side_knowledge()
         if beyond and not self.stage.settings.transform:
             repairs = [*repairs, "Set coded.transform = true."]
         doubts = []
         if claim and tried and not claim.unprotected:
             why = f"with no secrecy it would decode no file here either. {self.more_power}"
             doubts.append(Doubt("power", why))
+        if claim and tried and self.missing_bits < guessing.FEASIBLE_BITS:
+            why = (
+                f"it lacks only {self.missing_bits} bits of some file, and one who can tell the "
+                "right file could try them all. Set coded.transform = true."
+            )
+            doubts.append(Doubt("power", why))
+        known = self.settings.known_prefix
         return Finding(
             {"files": files},
             claim,
             learned,
             " ".join(repairs) or None,
             details={f"{noun}s": rows, "worst": worst},
+            granted=f"It knows the first {known:,} bytes of every file." if known else "",
             doubts=doubts,
             beyond=beyond,
             evidence=tried,
             tried=tried,
         )
+
+    def _side_knowledge(self) -> list[str]:
+        """What it knows of the files. The paper grants nothing."""
+        said = []
+        if self.settings.known_prefix:
+            said.append("It knows the start of every file, and the authors' knows nothing.")
+        if self.settings.knows == "ascii":
+            said.append("It supposes that files are ASCII text, and the authors' knows nothing.")
+        if self.used_fewer and self.stage.catalog.real is not None and not said:
+            said.append("It makes use of files that end in zeros. The authors' counts packets.")
+        return said
 
 
 class WiretapScorer(FileScorer):
@@ -340,10 +386,18 @@ class CacheReaderScorer(FileScorer):
             )
         return cells_on_walks(topology, self.stage.dice("walks"), WALKS, self.settings.walk, key)
 
+    def _places(self, plan: Any) -> dict[tuple[int, ...], int]:
+        """Those of the users, and the fullest ones where no user stands, with the users at each."""
+        topology = self.stage.planned_spots().topology
+        caching = published_plan(plan).caching(topology.cells)
+        found = places(topology)
+        visited = {tuple(each for each in cells if caching[each]) for cells in found}
+        return found | dict.fromkeys(sorted(set(fullest_places(topology, caching)) - visited), 0)
+
     def grant(self, batch: Batch, rows: Ints) -> dict[str, Any]:
         granted = super().grant(batch, rows)
-        if self.places is None:
-            self.places = Counter(self.walks) or places(self.stage.planned_spots().topology)
+        if self.places is None and "plan" in batch.published:
+            self.places = Counter(self.walks) or self._places(batch.published["plan"])
             granted["places"] = list(map(list, self.places))
         frames = batch.frames
         arrived = frames.of(Fill) & ~frames.dropped

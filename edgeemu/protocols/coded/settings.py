@@ -7,6 +7,7 @@ from msgspec import Meta
 from edgeemu.extend import Duration, Limit, PositiveAmount, ServingSettings, Settings
 
 Secrecy = Literal["backhaul", "cache", "resend"]
+SizeOrZero = Annotated[int, Meta(ge=0, le=10**15, extra={"unit": "size"})]
 
 MOST_PACKETS = 2000  # decoding takes time and memory in the square of this
 PACKET_BYTES = Limit("bytes in all cells' packets", 4 << 30)
@@ -35,6 +36,8 @@ class EavesdropperSettings(Settings, frozen=True):
 
     knows: Literal["nothing", "ascii"] = "nothing"
     """With `ascii` it supposes that files are ASCII text, and decodes from fewer packets."""
+    known_prefix: SizeOrZero = 0
+    """It knows this much of the start of every file. Each whole fragment is worth a packet."""
 
 
 class ReaderSettings(EavesdropperSettings, frozen=True):

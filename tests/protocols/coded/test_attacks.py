@@ -1,5 +1,6 @@
 import pytest
 
+from edgeemu.errors import InputError
 from edgeemu.experiments.run import measure
 
 TEXT = {
@@ -31,7 +32,8 @@ def test_s1_leaks_about_32_files_on_a_link_with_100_requests():
 
 @pytest.mark.parametrize("metres", [60, 45])
 def test_resend_and_s2_each_stop_their_eavesdropper(square, metres):
-    both = square({"coded.secrecy": ["resend", "cache"], "cells.range": f"{metres} m"})
+    repaired = {"coded.secrecy": ["resend", "cache"], "catalog.payload": "800 B"}
+    both = square(repaired | {"cells.range": f"{metres} m"})
     assert verdicts(both) == ["holds", "holds"]
     assert files(both, "wire")["predicted"] == files(both, "reader")["predicted"] == 0
     neither = square({"cells.range": f"{metres} m"})
@@ -93,6 +95,31 @@ def test_knowing_ascii_breaks_both_repairs(square):
 def test_fewer_packets_give_nothing_unless_plain_text_is_known(square, changes):
     result = square(TEXT | {"coded.secrecy": ["resend", "cache"]} | changes)
     assert verdicts(result) == ["holds", "holds"]
+
+
+@pytest.mark.parametrize(("known", "verdict"), [("15 B", "inconclusive"), ("16 B", "broken")])
+def test_a_known_prefix_is_worth_its_whole_fragments(square, known, verdict):
+    """Under S2 a place has 96 of a file's 100 packets, and a packet is 4 bytes."""
+    changes = {"coded.secrecy": ["cache"], "workload.requests": 1}
+    result = square(changes | {"adversary.reader.known_prefix": known})
+    reader = result["attacks"]["reader"]
+    assert (reader["verdict"], reader["in_model"]) == (verdict, False)
+    assert files(result, "reader")["measured"] == files(result, "reader")["predicted"]
+    assert verdict == "broken" or "lacks only 8 bits" in reader["reason"]
+
+
+def test_a_prefix_of_the_whole_file_is_refused(square):
+    with pytest.raises(InputError, match=r"adversary\.wire\.known_prefix: it covers all 400"):
+        square({"adversary.wire.known_prefix": "400 B"})
+
+
+@pytest.mark.parametrize(("transform", "verdict"), [(False, "inconclusive"), (True, "holds")])
+def test_nothing_holds_where_the_missing_bits_can_be_tried(square, transform, verdict):
+    """At 45 m a user may reach one cell, so a link carries all but one packet of a file."""
+    changes = {"coded.secrecy": ["resend"], "cells.range": "45 m", "workload.requests": 40}
+    wire = square(changes | {"coded.transform": transform})["attacks"]["wire"]
+    assert wire["verdict"] == verdict
+    assert f"lacked {128 if transform else 32} bits" in wire["learned"]
 
 
 def test_the_transform_does_not_help_against_n_packets(square):

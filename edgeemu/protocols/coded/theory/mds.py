@@ -53,13 +53,12 @@ class Code:
         return max(least, SYMBOL.itemsize * symbols)
 
     def cut(self, content: bytes, key: bytes = b"") -> Symbols:
-        """A file's fragments, one to a row. The transform takes a random `key`."""
+        """A file's fragments, one to a row. `key` is random, and only the coder has it."""
         room = self.packets * self.size
         if self.transformed:
             whole = transform.wrap(content.ljust(room - transform.KEY_SIZE, b"\0"), key)
         else:
-            # Padding that an eavesdropper could predict would be worth packets to it.
-            whole = content + hashlib.shake_128(content).digest(room - len(content))
+            whole = content + filler(content, key, room - len(content))
         return np.frombuffer(whole, SYMBOL).reshape(self.packets, -1)
 
     def join(self, fragments: Symbols) -> bytes:
@@ -83,6 +82,15 @@ class Code:
     def rebuild(self, runs: Sequence[Run]) -> bytes:
         """The file, from runs that hold at least n distinct packets."""
         return self.join(decode(*self.gather(runs)))
+
+
+def filler(content: bytes, key: bytes, length: int) -> bytes:
+    """What brings a file to a whole number of fragments.
+
+    Bytes that an eavesdropper could predict would be worth packets to it. Bytes that followed from
+    the file alone would let it check its guesses at the packets that it lacks.
+    """
+    return hashlib.shake_128(key + content).digest(length)
 
 
 def encode(fragments: Symbols, first: int, count: int) -> Symbols:

@@ -92,7 +92,7 @@ def bounds(
                 "coded.secrecy",
                 f'"{name}" and "cache" conflict, whatever the cache. "{name}" needs '
                 f"{floor.max()} of the {packets} packets of file {floor.argmax()} in each cell, "
-                f'and "cache" allows {most} where a user reaches {reach} of the cells. '
+                f'and "cache" allows {most} where {reach} cells are in range of one place. '
                 f"Drop one of the two, or {fix}.",
             )
         fewest = np.maximum(fewest, floor)

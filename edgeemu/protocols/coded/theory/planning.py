@@ -13,7 +13,7 @@ from edgeemu.extend import InputError, Topology
 from edgeemu.maths import Bools, Floats, Ints
 from edgeemu.protocols.coded.settings import CodedSettings
 from edgeemu.protocols.coded.theory import mds, placement
-from edgeemu.protocols.coded.theory.coverage import Coverage, cover
+from edgeemu.protocols.coded.theory.coverage import Coverage, cover, most_in_range
 
 
 class Plan(msgspec.Struct, frozen=True):
@@ -76,7 +76,8 @@ class Planner:
         if load is None:
             load = self.requests * coverage.traffic.sum(axis=1).max()
         cache = int(caches[caching].min()) if caching.any() else 0
-        fewest, most = placement.bounds(settings.secrecy, popularity, packets, load, coverage.reach)
+        reach = most_in_range(self.topology, caching) if "cache" in settings.secrecy else 0
+        fewest, most = placement.bounds(settings.secrecy, popularity, packets, load, reach)
         held = placement.optimise(popularity, coverage.shares, packets, cache, fewest, most, ties)
         cells = np.flatnonzero(caching).tolist()
         files = np.flatnonzero(held)

@@ -91,6 +91,8 @@ def test_encoding_stops_at_the_last_packet():
 
 
 def test_padding_is_not_predictable():
+    code = mds.Code(1, 100)
+    assert code.cut(b"a", b"one key")[1:].tobytes() != code.cut(b"a", b"another")[1:].tobytes()
     assert mds.Code(1, 100).cut(b"a")[1:].tobytes() != mds.Code(1, 100).cut(b"b")[1:].tobytes()
 
 
