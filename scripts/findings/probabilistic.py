@@ -31,9 +31,10 @@ LEARNS_FROM_LENGTHS = f"{LEARNS} --set adversary.patient.sees=sizes"
 SIZED = f"{RUN} --set catalog.lengths=real --set 'catalog.sizes={{median=\"20 kB\",sigma=1.5}}'"
 SHORT = "--set workload.requests=4000"
 PADDING = "--set probabilistic.padding=largest"
+HEARS_FILLS = '--set \'adversary.patient.phases=["placement", "delivery"]\''
 REPAIRED = (
     f"{RUN} --set probabilistic.against=cell-aware --set probabilistic.privacy=max "
-    "--set probabilistic.redraw_every=1 --set workload.requests=2500"
+    f"--set probabilistic.redraw_every=1 --set workload.requests=2500 {HEARS_FILLS}"
 )
 
 
@@ -82,9 +83,10 @@ One that learns and also sees the cell errs {mean(LEARNS, "patient.error")}: `{L
 
 ## Our repair stops both, at a high price in refills
 
-We solve for an adversary that sees the cell, and redraw at every request. The new claim is
-`{repaired["attacks"]["patient"]["claim"]}`, and the adversary errs {shown(repaired, "patient.error")} of the time.
-Refills, which the paper does not count, then add {shown(repaired, "probabilistic.refill")} files per request
+We solve for an adversary that sees the cell, and redraw at every request. We also pad the refills to one
+length, since a short one shows that a placement has hardly changed. The new claim is
+`{repaired["attacks"]["patient"]["claim"]}`, and an adversary that hears the refills too errs {shown(repaired, "patient.error")} of the time.
+Refills, which the paper does not count, then add {metric(repaired, "probabilistic.refill")["measured"]:g} files per request
 to a cost of {shown(repaired, "probabilistic.cost")}:
 `{REPAIRED}`.
 """

@@ -1,8 +1,10 @@
 """Guessing the file and the cell behind each reply on the backhaul."""
 
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import pairwise
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from edgeemu.extend import (
     Attack,
     Brief,
     Guesses,
+    Message,
     Order,
     Settings,
     Shipment,
@@ -21,12 +24,25 @@ from edgeemu.extend import (
     role,
 )
 from edgeemu.maths import Bools, Floats, Ints
-from edgeemu.protocols.probabilistic.messages import EMPTY_REPLY, Chunks, Emptied, Fetch
+from edgeemu.protocols.probabilistic.messages import (
+    EMPTY_FILL,
+    EMPTY_REPLY,
+    Chunks,
+    Emptied,
+    Fetch,
+    Fill,
+)
 from edgeemu.protocols.probabilistic.scorers import MapScorer, PlacementScorer
+from edgeemu.protocols.probabilistic.theory.fills import FillOdds
 from edgeemu.protocols.probabilistic.theory.placements import Policy, with_dummies
 from edgeemu.protocols.probabilistic.theory.policies import published_policy
 from edgeemu.protocols.probabilistic.theory.premises import tapped_cells
-from edgeemu.protocols.probabilistic.theory.sizes import LengthTable, all_equal, length_table
+from edgeemu.protocols.probabilistic.theory.sizes import (
+    LengthTable,
+    all_equal,
+    chunk_bytes,
+    length_table,
+)
 
 MOST_SAMPLES = 4000  # of placements, for each kind of cell
 FEWEST_SAMPLES = 50
@@ -62,6 +78,7 @@ class BestFiles(NamedTuple):
 class Candidates(NamedTuple):
     """A sample of the placements that one kind of cell may have."""
 
+    placements: Ints
     prior: Floats
     joint: Floats
     """For each placement, the chance of each file with each length of reply."""
@@ -79,7 +96,7 @@ class Map(Attack[Settings]):
     model: ClassVar[Access | None] = Access(
         taps=["backhaul"], sees="sizes", phases=["setup", "delivery"]
     )
-    reads = (Chunks,)
+    reads: ClassVar[tuple[type[Message], ...] | None] = (Chunks,)
     # A `Fetch` says no more than its reply does. A `Fill` is not here: it shows the placement.
     harmless = (Order, Shipment, Fetch, Emptied)
 
@@ -162,17 +179,39 @@ class Placement(Map):
 
     It weighs a sample of placements from the published policy by how well each explains the
     epoch. Where it cannot see cells, it takes each in turn, with the others at their mean.
+    If it listens during placement, it also weighs the lengths of the refills around the epoch.
     """
 
     name = "placement"
     scorer = PlacementScorer
     model = None
     access = Access(taps=["backhaul"], sees="headers", phases=["delivery"], direction="down")
+    reads = (Chunks, Fill)
 
     def __init__(self, brief: Brief[Settings]) -> None:
         super().__init__(brief)
         none = np.empty(0, np.int64)
         self.waiting = Replies(none, none, none, none)  # of the epoch that has not ended
+        self.fills: dict[int, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
+        """The lengths of refills, by epoch and cell. The cell is -1 where it cannot see one."""
+        self.usual_fills: dict[int, list[int]] = {}  # by cell
+        self.varying: set[int] = set()
+        """The cells whose refills differ in length. Padded ones say nothing, and would mislead."""
+
+    @classmethod
+    def variants(cls, stage: Any) -> Sequence[Mapping[str, Any]]:
+        return [{"phases": ["placement", "delivery"]}]
+
+    def observe(self, view: View) -> Guesses | None:
+        rows = view.during("placement") & (view.direction == DOWN)
+        cells = np.full(len(view), -1)
+        if view.sees("headers"):
+            rows &= view.of(Fill)
+            cells = view.receiver - CELL
+        columns = (view.epoch, cells, view.length - EMPTY_FILL)
+        for epoch, number, length in zip(*(each[rows].tolist() for each in columns), strict=True):
+            self.fills[epoch][number].append(length)
+        return super().observe(view)
 
     def take(self, replies: Replies) -> Guesses | None:
         replies = self.waiting.followed_by(replies)
@@ -193,6 +232,7 @@ class Placement(Map):
         for start, stop in pairwise([0, *changes, count]):
             epoch = replies.select(slice(start, stop))
             guesses.append(self.guess(epoch, self.posterior_best(epoch)))
+            self.fills.pop(int(epoch.epochs[0]), None)
         fields = {
             key: np.concatenate([each.fields[key] for each in guesses]) for key in ("file", "cell")
         }
@@ -224,10 +264,35 @@ class Placement(Map):
                 seen = np.bincount(counts, minlength=lengths)
                 others = overall - mean[number]
                 chances = candidates.marginal * self.shares[number] + others
-            posterior = _posterior(candidates, chances, seen)
+            odds_from_fills = self.weigh_fills(int(epoch.epochs[0]), number, sees_cells)
+            posterior = _posterior(candidates, odds_from_fills, chances, seen)
             ranks[number, :revised] = posterior.argmax(axis=0)[:revised]
             odds[number, :revised] = (posterior.max(axis=0) * overall)[:revised]
         return BestFiles(ranks, odds)
+
+    def weigh_fills(self, epoch: int, number: int, sees_cells: bool) -> Floats:
+        """By how much the refills before and after an epoch favour each of a cell's candidates.
+
+        Where it cannot see cells, any of an epoch's refills is as likely to be this cell's.
+        """
+        kind = self.policy.kinds[number]
+        seen_as = number if sees_cells else -1
+        odds = np.ones(len(self.candidates[kind].prior))
+        for when in range(max(epoch, 1), epoch + 2):  # the first fill replaces no placement
+            lengths = sorted(self.fills.get(when, {}).get(seen_as, ()))
+            if lengths and self.usual_fills.setdefault(seen_as, lengths) != lengths:
+                self.varying.add(seen_as)
+            if lengths and seen_as in self.varying:
+                tables = self.fill_odds[kind]
+                table = tables.into if when == epoch else tables.out_of
+                odds *= sum(table.get(length, 1.0) for length in lengths)
+        return odds
+
+    @cached_property
+    def fill_odds(self) -> list[FillOdds]:
+        """For each kind of cell."""
+        chunk = chunk_bytes(self.padded[self.ranking], self.policy.chunks)
+        return [FillOdds.of(each.placements, each.prior, chunk) for each in self.candidates]
 
     @cached_property
     def candidates(self) -> list[Candidates]:
@@ -243,7 +308,7 @@ class Placement(Map):
             drawn, times = np.unique(placements.draw(rng, samples), axis=0, return_counts=True)
             replies = (policy.chunks - drawn[:, :, None] == lengths).astype(float)
             joint = with_dummies(replies, policy.dummy) * popularity[:, None]
-            found.append(Candidates(times / samples, joint, joint.sum(axis=1)))
+            found.append(Candidates(drawn, times / samples, joint, joint.sum(axis=1)))
         return found
 
 
@@ -259,13 +324,14 @@ def _read(view: View) -> Guesses:
     return guess(view, read, file=files[read], cell=cells[read])
 
 
-def _posterior(candidates: Candidates, chances: Floats, seen: Ints) -> Floats:
+def _posterior(candidates: Candidates, odds: Floats, chances: Floats, seen: Ints) -> Floats:
     """The chance of each file given each length, after `seen` replies of each length.
 
-    `chances` gives the chance of each length under each candidate.
+    `chances` gives the chance of each length under each candidate, and `odds` what else
+    speaks for each.
     """
     chances = np.maximum(chances, LEAST_CHANCE)
-    fit = np.log(candidates.prior) + np.log(chances) @ seen
+    fit = np.log(candidates.prior * odds) + np.log(chances) @ seen
     weights = np.exp(fit - fit.max())
     scale = weights[:, None] / weights.sum() / chances
     return np.asarray(np.einsum("py,pfy->fy", scale, candidates.joint))

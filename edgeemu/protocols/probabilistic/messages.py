@@ -49,3 +49,6 @@ class Looked(Fact, frozen=True):
 
 EMPTY_REPLY = frame_length(Chunks(0, 0, 0, b""))
 """The bytes of a reply on the backhaul that carries no chunk."""
+EMPTY_FILL = frame_length(Fill(0, 0, [], [], []))
+FILL_ENTRY = frame_length(Fill(0, 0, [0], [0], [b""])) - EMPTY_FILL
+"""The bytes that a `Fill` takes to list a file."""

@@ -25,6 +25,7 @@ from edgeemu.extend import (
 from edgeemu.maths import Floats, Ints
 from edgeemu.protocols.probabilistic.messages import EMPTY_REPLY, Chunks, Fill, Looked
 from edgeemu.protocols.probabilistic.settings import ProbabilisticSettings
+from edgeemu.protocols.probabilistic.theory.fills import padded_refill
 from edgeemu.protocols.probabilistic.theory.placements import Policy
 from edgeemu.protocols.probabilistic.theory.policies import published_policy
 from edgeemu.protocols.probabilistic.theory.premises import Departures, timed_out
@@ -175,6 +176,9 @@ class ProbabilisticMeter(SizedMeter):
         refill.add(np.zeros(len(epochs)), epochs, count=self._served)
         expected_requests = stage.requests.count * float(stage.cell_shares.sum())
         predicted = float(policy.refill(stage.epochs) @ on_wire) / expected_requests
+        if stage.settings.pads_fills:
+            sent = stage.epochs * padded_refill(policy, stage.lengths.padded)
+            predicted = sent * per_file / expected_requests
         metric = refill.metric(predicted, per_file)
         if (
             not stage.redraws

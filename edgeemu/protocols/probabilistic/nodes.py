@@ -6,10 +6,30 @@ from functools import partial
 import msgspec
 import numpy as np
 
-from edgeemu.extend import BS, Lengths, Node, Reply, Request, Station, cell, index, on, owner
+from edgeemu.extend import (
+    BS,
+    Lengths,
+    Node,
+    Reply,
+    Request,
+    Station,
+    cell,
+    frame_length,
+    index,
+    on,
+    owner,
+)
 from edgeemu.maths import Floats, Ints
-from edgeemu.protocols.probabilistic.messages import Chunks, Emptied, Fetch, Fill, Looked
+from edgeemu.protocols.probabilistic.messages import (
+    EMPTY_FILL,
+    Chunks,
+    Emptied,
+    Fetch,
+    Fill,
+    Looked,
+)
 from edgeemu.protocols.probabilistic.settings import ProbabilisticSettings
+from edgeemu.protocols.probabilistic.theory.fills import longest_fills
 from edgeemu.protocols.probabilistic.theory.policies import Problem, solve
 from edgeemu.protocols.probabilistic.theory.sizes import chunk_bytes
 
@@ -61,6 +81,7 @@ class BaseStation(Station):
         self.policy = solve(config.settings, problem)
         self.publish(policy=msgspec.to_builtins(self.policy))
         self.chunk_lengths = chunk_bytes(config.lengths.padded, self.policy.chunks).tolist()
+        self.longest_fills = longest_fills(self.policy, config.lengths.padded)  # by kind of cell
         self.draws = self.random("placements")
         self.dummies = self.dice("dummies")
 
@@ -92,7 +113,14 @@ class BaseStation(Station):
         data = [carried for carried, _ in added]
         omitted = sum(rest for _, rest in added)
         fill = Fill(self.epoch, self.policy.chunks, list(placement), kept, data)
+        omitted += self.padding(number, frame_length(fill) + omitted)
         self.tell(cell(number), fill, partial(self.forget, number), omitted=omitted)
+
+    def padding(self, number: int, length: int) -> int:
+        """The bytes to add to a cell's `Fill`, whose length would show how little has changed."""
+        if not self.config.settings.pads_fills:
+            return 0
+        return max(0, EMPTY_FILL + self.longest_fills[self.policy.kinds[number]] - length)
 
     def cut(self, file: int, first: int, stop: int) -> tuple[bytes, int]:
         """The bytes that are carried of some chunks of a file, and how many more they stand for."""

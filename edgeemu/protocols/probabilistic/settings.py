@@ -21,7 +21,8 @@ class ProbabilisticSettings(SizedSettings, frozen=True):
     min_chunks: Count | list[Count] = 0
     """For `jpc`: chunks that every cell holds of each file. A list starts at the most popular."""
     against: Literal["paper", "cell-aware"] = "paper"
-    """`cell-aware` is the repair: it solves for an adversary that sees which cell asked."""
+    """`cell-aware` is the repair: it solves for an adversary that sees which cell asked, and
+    makes all of a cell's refills equally long."""
     redraw_every: PositiveCount = 250
     """Requests per epoch, over the whole network. Each epoch has a fresh placement."""
 
@@ -34,3 +35,8 @@ class ProbabilisticSettings(SizedSettings, frozen=True):
     def cell_aware(self) -> bool:
         """Whether it plans for an adversary that sees which cell asked."""
         return self.against == "cell-aware"
+
+    @property
+    def pads_fills(self) -> bool:
+        """Whether refills are equally long. A baseline's placement is no secret."""
+        return self.cell_aware and not self.is_baseline

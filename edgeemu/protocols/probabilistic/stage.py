@@ -25,7 +25,7 @@ from edgeemu.extend import (
     Unleased,
 )
 from edgeemu.protocols.probabilistic.attacks import Map
-from edgeemu.protocols.probabilistic.messages import EMPTY_REPLY
+from edgeemu.protocols.probabilistic.messages import EMPTY_REPLY, FILL_ENTRY
 from edgeemu.protocols.probabilistic.meter import ProbabilisticMeter
 from edgeemu.protocols.probabilistic.nodes import BaseStation, BaseStationConfig, Cell, CellConfig
 from edgeemu.protocols.probabilistic.settings import ProbabilisticSettings
@@ -33,9 +33,7 @@ from edgeemu.protocols.probabilistic.theory.policies import Problem, published_p
 from edgeemu.protocols.probabilistic.theory.premises import Departures, claim_on, tapped_cells
 from edgeemu.protocols.probabilistic.theory.sizes import reply_bytes
 
-# Rough sizes, for the forecast.
-FILL_ENTRY_BYTES = 23  # for each file that a `Fill` lists
-EPOCHS_CACHED = 10  # how long a file stays in a cache
+EPOCHS_CACHED = 10  # roughly how long a file stays in a cache, for the forecast
 
 
 class Probabilistic(SizedStage[ProbabilisticSettings]):
@@ -137,5 +135,5 @@ class Probabilistic(SizedStage[ProbabilisticSettings]):
     def forecast(self) -> Forecast:
         size = super().forecast()
         fills = self.epochs * int(self.topology.cache.sum())
-        each = FILL_ENTRY_BYTES + self.catalog.payload / EPOCHS_CACHED
+        each = FILL_ENTRY + self.catalog.payload / EPOCHS_CACHED
         return replace(size, bytes=size.bytes + fills * each)

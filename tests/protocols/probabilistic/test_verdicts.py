@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from edgeemu.experiments.run import measure
+from edgeemu.extend import frame_length
 from edgeemu.maths import zipf
 from edgeemu.protocols.probabilistic import scorers
 from edgeemu.protocols.probabilistic.nodes import BaseStation
@@ -151,6 +152,44 @@ def test_a_crash_that_misleads_the_attack_is_no_protection():
 def test_refills_in_view_are_not_ignored_in_silence():
     found = eve({"adversary.eve.phases": ["placement", "delivery"], "workload.requests": 20})
     assert "does not read the Fill" in found["reason"]
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"probabilistic.policy": "jpc", "probabilistic.chunks": 3, "probabilistic.hit_ratio": 0.8},
+        {"probabilistic.policy": "spc", "probabilistic.chunks": 2, "probabilistic.subsets": 2},
+        {"catalog.lengths": "real", "catalog.sizes": {"median": "2 kB", "sigma": 1}},
+        {"cells.cache": [1, 2], "links.backhaul.loss": 0.2},
+    ],
+)
+def test_the_repairs_refills_are_equally_long_and_cost_what_is_predicted(monkeypatch, changes):
+    lengths = set()
+    tell = BaseStation.tell
+
+    def recorded(self, receiver, fill, *rest, omitted=0):
+        lengths.add((receiver, frame_length(fill) + omitted))
+        tell(self, receiver, fill, *rest, omitted=omitted)
+
+    monkeypatch.setattr(BaseStation, "tell", recorded)
+    repair = {"probabilistic.against": "cell-aware", "workload.requests": 300, "adversary": {}}
+    refill = measure(TINY, repair | changes)["stages"]["probabilistic"]["metrics"]["refill"]
+    assert len(lengths) == 2
+    if "links.backhaul.loss" not in changes:
+        assert refill["low"] - 1e-9 <= refill["predicted"] <= refill["high"] + 1e-9
+
+
+@pytest.mark.parametrize("sees", ["sizes", "headers"])
+@pytest.mark.parametrize("against", ["paper", "cell-aware"])
+def test_refills_help_placement_unless_they_are_padded(sees, against):
+    deaf = {"attack": "placement", "sees": sees}
+    changes = {"probabilistic.against": against, "probabilistic.redraw_every": 1}
+    changes |= {"catalog.files": 6, "workload.requests": 600}
+    changes["adversary"] = {"deaf": deaf, "eve": deaf | {"phases": ["placement", "delivery"]}}
+    attacks = measure(TINY, changes)["attacks"]
+    without, with_fills = (attacks[name]["metrics"]["error"]["measured"] for name in attacks)
+    assert with_fills < without if against == "paper" else with_fills == without
 
 
 @pytest.mark.parametrize("local", [False, True])
