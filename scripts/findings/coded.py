@@ -84,7 +84,8 @@ per link: `{EARLY}`.
 ## S2 stops the paper's reader of caches
 
 The paper says that under S2 nobody recovers a file from the caches in range (Proposition 5). The
-reader decodes none at any of {places} places, which include the fullest ones where no user stands: `{BOTH}`. With no secrecy it decodes
+reader decodes none at any of {places} places, the fullest ones with no user among them:
+`{BOTH}`. With no secrecy it decodes
 {files(OPEN, "reader")} files per place.
 
 ## Text decodes from fewer packets than the paper says it takes

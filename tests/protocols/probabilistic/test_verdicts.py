@@ -174,10 +174,12 @@ def test_the_repairs_refills_are_equally_long_and_cost_what_is_predicted(monkeyp
 
     monkeypatch.setattr(BaseStation, "tell", recorded)
     repair = {"probabilistic.against": "cell-aware", "workload.requests": 300, "adversary": {}}
+    repair["catalog.payload"] = "800 B"
     refill = measure(TINY, repair | changes)["stages"]["probabilistic"]["metrics"]["refill"]
     assert len(lengths) == 2
     if "links.backhaul.loss" not in changes:
-        assert refill["low"] - 1e-9 <= refill["predicted"] <= refill["high"] + 1e-9
+        # Only the files listed vary, by 46 of 800 bytes at most. Hoeffding's bound, for 120 fills.
+        assert refill["measured"] == pytest.approx(refill["predicted"], rel=0.011)
 
 
 @pytest.mark.parametrize("sees", ["sizes", "headers"])
