@@ -42,7 +42,7 @@ def test_the_readmes_commands_run_with_no_warning_and_show_what_it_says(runs):
 def test_the_tutorials_files_are_the_same_here():
     blocks = BLOCK.findall((ROOT / "docs/extending.md").read_text())
     files = {title: code for _, title, code in blocks if title}
-    assert {"decoys.py", "favourite.py", "decoys.toml", "clock.py"} <= files.keys()
+    assert {"decoys.py", "favourite.py", "regulars.py", "decoys.toml", "clock.py"} <= files.keys()
     assert {title: (EXAMPLES / title).read_text() for title in files} == files
 
 
