@@ -8,7 +8,6 @@ cache's hiding, if it has any, and leaves in `answer`.
 from collections import OrderedDict
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Final
 
 from edgeemu.engine import CELL, PROVIDER, Dice, Node, on, role
@@ -71,6 +70,10 @@ class Cache(Node):
         self._capacity = config.capacity
         self._ttl: int | None = config.settings.ttl
         self._is_parent = config.upstream == PROVIDER
+        self._answers_at_once = (
+            self._ttl is None and config.hiding is None and type(self).answer is Cache.answer
+        )
+        self._dice: Dice | None = None
         self._forwarded = 0  # it outlasts a crash, or a late reply would answer the wrong request
         self.restart()
 
@@ -123,7 +126,17 @@ class Cache(Node):
 
     @on(Request)
     def _request(self, sender: int, request: Request) -> None:
-        self._look_up(Demand(sender, request.ticket, request.file, self.now))
+        ticket = request.ticket
+        file = request.file
+        data = self._stored.get(file)
+        if data is None or not self._answers_at_once or self.lossy:
+            self._look_up(Demand(sender, ticket, file, self.now))
+            return
+        # A plain hit is the commonest event of a run, so it is spared the steps that it would skip.
+        policy = self._policy
+        policy.request(file, policy.sizes[file])
+        self.log(Lookup(ticket, file, True))
+        self.send(sender, Reply(ticket, data), self._config.lengths.omitted(file, data))
 
     @on(SizedRequest)
     def _sized_request(self, sender: int, request: SizedRequest) -> None:
@@ -140,7 +153,7 @@ class Cache(Node):
         file = demand.file
         policy = self._policy
         if file not in policy.sizes:
-            if self._placement.keeps_on_request(demand, self._dice):
+            if self._placement.always or self._keeps_on_request(demand):
                 self._admit(file)
         else:
             policy.request(file, policy.sizes[file])
@@ -155,14 +168,12 @@ class Cache(Node):
             demand.hidden = self.hides(file)
         if data is None:
             self._merged.setdefault(file, []).append(self.defer(self._release, demand))
-        elif self._hiding is None:  # the common case, with one call fewer
-            self.answer(demand, data)
         else:
             self._ready(demand, data)
 
-    @cached_property
-    def _dice(self) -> Dice:
-        return self.dice("copies")
+    def _keeps_on_request(self, demand: Demand) -> bool:
+        self._dice = self._dice or self.dice("copies")
+        return self._placement.keeps_on_request(demand, self._dice)
 
     def _admit(self, file: int) -> None:
         if not self.admits(file):
@@ -208,7 +219,7 @@ class Cache(Node):
     def _fetch(self, demand: Demand, neighbours: tuple[int, ...]) -> None:
         ticket = self._own_ticket(demand) if self._config.own_tickets else demand.ticket
         self._fetching[ticket] = demand
-        if self._placement.single and self._placement.keeps_on_request(demand, self._dice):
+        if self._placement.single and self._keeps_on_request(demand):
             demand.placed = True
         if not neighbours or not self._enquire(ticket, demand, neighbours):
             self._forward(ticket, demand)
@@ -232,7 +243,7 @@ class Cache(Node):
     def _reply(self, sender: int, reply: Reply) -> None:
         if (demand := self._fetching.pop(reply.ticket, None)) is None:
             return
-        if not demand.placed and self._placement.keeps_on_reply(demand):
+        if self._placement.single and not demand.placed and self._placement.keeps_on_reply(demand):
             demand.placed = True
             if demand.file not in self._policy.sizes:
                 self._admit(demand.file)
@@ -250,9 +261,11 @@ class Cache(Node):
             self._borrowing.pop(ticket, None)
         if file in self._policy.sizes:
             self._stored[file] = data
-        if self._hiding is not None:
+        if self._hiding is None:
+            self.answer(demand, data)
+        else:
             self._hiding.fetched(self, demand)
-        self._ready(demand, data)
+            self._ready(demand, data)
         if file in self._merged:
             self._arrived = data
             for release in self._merged.pop(file):

@@ -15,6 +15,8 @@ from edgeemu.scheme.serving.users import Request
 class Placement:
     """One cache's share in a rule. This one leaves a copy everywhere."""
 
+    always: ClassVar[bool] = True
+    """Whether `keeps_on_request` is always true, and need not be asked."""
     single: ClassVar[bool] = False
     """Whether a cache that takes a copy tells those below it not to."""
 
@@ -38,6 +40,7 @@ class Placement:
 class ByChance(Placement):
     """Each cache keeps a copy with the same chance, whatever the others do."""
 
+    always: ClassVar[bool] = False
     chance: float
     address: int
 
@@ -52,6 +55,7 @@ class Down(Placement):
     Laoutaris, Che and Stavrakakis, "The LCD interconnection of LRU caches and its analysis".
     """
 
+    always: ClassVar[bool] = False
     single: ClassVar[bool] = True
     topmost: bool
     """Whether no cache lies between this one and the origin, so that it need not wait to know."""
