@@ -20,8 +20,9 @@ OWN_FRAMES = Access(taps=[], sees="payloads", phases=["delivery"])
 class ProbeSettings(Settings, frozen=True):
     """Where and how often the adversary asks."""
 
-    cell: Count | None = None
-    """The number of the cell that it uses. By default the one with the most requests."""
+    cell: Count | str | None = None
+    """The number or the name of the cell that it uses. By default the one with the most
+    requests and, among those, the furthest from the origin."""
     probes: PositiveCount | None = None
     """How many requests it makes. By default one for each 20 of that cell's, up to 2,000."""
 

@@ -1,6 +1,6 @@
 """Tells which probes were for files that neighbours had fetched, and scores the timings."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -12,11 +12,11 @@ from edgeemu.attacks.attack import Scorer
 from edgeemu.attacks.probe.evidence import ProbeFrames
 from edgeemu.attacks.probe.matching import matched_auc
 from edgeemu.attacks.probe.prober import Prober, Timetable
-from edgeemu.attacks.probe.truth import CacheTruth
+from edgeemu.attacks.probe.truth import CacheTruth, ProbeTruth
 from edgeemu.attacks.scoring.finding import Finding
-from edgeemu.engine import ROGUE, SECOND, Node, cell
+from edgeemu.engine import BS, ROGUE, SECOND, Node, cell, index
 from edgeemu.engine.links import LinkClass
-from edgeemu.errors import InputError
+from edgeemu.errors import InputError, nearest
 from edgeemu.maths import Bools, Floats, Ints
 from edgeemu.scenario.model import Adversary
 from edgeemu.scenario.schema import limits
@@ -24,13 +24,14 @@ from edgeemu.scheme.claim import Claim, Doubt
 from edgeemu.scheme.eviction import make_policy
 from edgeemu.scheme.metrics import Metric, auc
 from edgeemu.scheme.serving.stage import STRETCHES, ServingStage
-from edgeemu.scheme.serving.tiers import CELLS, Tier, cache_tiers, miss_path
+from edgeemu.scheme.serving.tiers import PARENT, UPSTREAM, stops
 from edgeemu.scheme.serving.users import Request, Requested
 from edgeemu.scheme.stage import Stage
 from edgeemu.trace.batch import Batch
 
 REQUESTS_PER_PROBE = 20
 MOST_PROBES = 2000
+MOST_HOPS_SCORED = 8
 GUESSING = 0.5
 WITHOUT_OWN_HITS = "without_own_hits"
 _LEAST_DRAWS = 20_000
@@ -66,7 +67,8 @@ class ProbeScorer(Scorer):
     Where cells log no `Lookup`, it is positive if its file is among the neighbours' latest
     distinct ones, as many as the cell holds.
 
-    The probes that miss go on to the parent, if there is one, and are scored there likewise.
+    The probes that miss go on to the caches upstream, if there are any, and are scored there
+    likewise.
     """
 
     stage: ServingStage[Any]
@@ -80,13 +82,9 @@ class ProbeScorer(Scorer):
                 "cache to time. Pick another attack or stage."
             )
         shares = stage.visited_spots().cell_shares()
-        chosen = self.settings.cell
         if not len(shares):
             raise InputError(f"{self.key}: there is no cell to probe. Add one with cells.count.")
-        if chosen is not None and chosen >= len(shares):
-            raise InputError(
-                f"{self.key}.cell: there is no cell {chosen}. Name one from 0 to {len(shares) - 1}."
-            )
+        self._cell = self._chosen_cell(shares)
         if self.access.taps or self.access.at:
             key = "taps" if self.access.taps else "at"
             self._tapped = [
@@ -97,7 +95,7 @@ class ProbeScorer(Scorer):
                 f"{self.key}: probe must see its own requests and their replies. "
                 "Leave out its direction and phases."
             )
-        self._cell = int(shares.argmax()) if chosen is None else chosen
+        self._stops = stops(stage, self._cell)
         if not _takes_requests(stage.cell(self._cell)):
             raise InputError(
                 f"{self.key}: the cells of {stage.name} answer no Request for a whole file, "
@@ -112,21 +110,41 @@ class ProbeScorer(Scorer):
         self._waits: dict[int, float] = {}
         self._frames = ProbeFrames()
 
+    def _chosen_cell(self, shares: Floats) -> int:
+        topology = self.stage.topology
+        chosen: int | str | None = self.settings.cell
+        if chosen is None:
+            hops = np.zeros(len(shares)) if topology.graph is None else topology.graph.hops
+            return int(np.lexsort((-hops, -shares))[0])
+        if isinstance(chosen, str):
+            names = [topology.cell_id(number) for number in range(len(shares))]
+            if chosen not in names:
+                hint = nearest(chosen, names)
+                raise InputError(f"{self.key}.cell: no cell is named {chosen!r}. {hint}")
+            return names.index(chosen)
+        if chosen >= len(shares):
+            raise InputError(
+                f"{self.key}.cell: there is no cell {chosen}. Name one from 0 to {len(shares) - 1}."
+            )
+        return chosen
+
     @cached_property
-    def _caches(self) -> dict[Tier, CacheTruth]:
-        """The cache that a probe meets in each tier."""
-        prober = self.addresses.start
-        tiers = cache_tiers(self.stage)
-        return {tier: CacheTruth(tier.cache_for(self._cell), prober) for tier in tiers}
+    def _truth(self) -> ProbeTruth:
+        """Of the caches on a probe's way, and of their neighbours."""
+        topology = self.stage.topology
+        near = [cell(each) for on in topology.path(self._cell) for each in topology.neighbours(on)]
+        return ProbeTruth([*(stop.address for stop in self._stops), *near], self.addresses.start)
 
     @property
     def _at_cell(self) -> CacheTruth:
-        return self._caches[CELLS]
+        return self._truth.caches[cell(self._cell)]
 
-    @property
-    def _upstream(self) -> list[tuple[Tier, CacheTruth]]:
-        """The caches beyond the probed cell, nearest first."""
-        return list(self._caches.items())[1:]
+    def _cells_upstream(self) -> dict[int, int]:
+        """The nearest cells with a cache on a probe's way, by their distance in hops."""
+        topology = self.stage.topology
+        path = list(enumerate(topology.path(self._cell)))[1:]
+        room = topology.cache if topology.cache_bytes is None else topology.cache_bytes
+        return dict([(hops, each) for hops, each in path if room[each]][:MOST_HOPS_SCORED])
 
     def rogues(self) -> int:
         return 1
@@ -143,14 +161,13 @@ class ProbeScorer(Scorer):
         """A view has only sending times, but a user also knows when its own replies reach it."""
         frames = batch.frames
         mine = (frames.receiver[rows] >= ROGUE) & ~frames.dropped[rows]
-        links = self.stage.scenario.links
-        pace = sum(links[link].ns_per_byte for link in miss_path(self.stage))
+        crossed = [self.stage.scenario.links["access"], *(stop.onward for stop in self._stops)]
+        pace = sum(link.ns_per_byte for link in crossed)
         return {"arrived": np.where(mine, frames.received[rows], -1), "pace": pace}
 
     def feed(self, batch: Batch, rows: Ints) -> None:
         self._frames.feed(self.guess_log, batch.frames, rows, self.addresses)
-        for cache in self._caches.values():
-            cache.feed(batch)
+        self._truth.feed(batch)
         if not self._at_cell.positive:
             self._follow_requests(batch)
 
@@ -174,20 +191,40 @@ class ProbeScorer(Scorer):
         self._waits = answer
         truth = self._at_cell.positive or self._truth_by_recency
         self._frames.save(self.guess_log, "a neighbour had fetched the file", truth, answer)
-        for _, cache in self._upstream:
-            question = "someone had left the file further up"
-            self._frames.save(self.guess_log, question, cache.positive, answer)
+        if len(self._truth.caches) > 1:
+            further = self._truth.beyond(cell(self._cell)).positive
+            if self.stage.topology.graph is None:  # only the probes that reached the parent
+                further = self._truth.caches[BS].positive
+            self._frames.save(
+                self.guess_log, "someone had left the file further up", further, answer
+            )
 
     def finish(self, published: Mapping[str, Any]) -> Finding:
         at_cell = self._compare("auc", self._at_cell.positive or self._truth_by_recency)
         where = self.stage.topology.cell_id(self._cell)
         learned = self._learned(at_cell, where)
-        details = {"cell": where, "probes": len(at_cell.tickets), "fetched": at_cell.positives}
+        details: dict[str, Any] = {
+            "cell": where,
+            "probes": len(at_cell.tickets),
+            "fetched": at_cell.positives,
+        }
         comparisons = [at_cell]
         undiluted = {"auc": self._compare("auc", self._at_cell.without_own_hits()).metric}
         learned += _learned_without_own_hits(at_cell.metric, undiluted["auc"])
-        for tier, cache in self._upstream:
-            name = f"{tier.prefix}auc"
+        at_hops: list[_Comparison] = []
+        if self.stage.topology.graph is not None:
+            cache = self._truth.beyond(cell(self._cell))
+            name = f"{UPSTREAM.prefix}auc"
+            upstream = self._compare(name, cache.positive)
+            comparisons.append(upstream)
+            learned += _learned_upstream(upstream)
+            undiluted[name] = self._compare(name, cache.without_own_hits()).metric
+            learned += _learned_without_own_hits(upstream.metric, undiluted[name])
+            at_hops, details["path"] = self._compare_hops()
+            learned += _learned_of_distance(at_hops, details["path"])
+        if BS in self._truth.caches:
+            cache = self._truth.caches[BS]
+            name = f"{PARENT.prefix}auc"
             at_parent = self._compare(name, cache.positive)
             comparisons.append(at_parent)
             learned += _learned_at_parent(at_parent)
@@ -197,15 +234,26 @@ class ProbeScorer(Scorer):
             details["fetched_elsewhere"] = at_parent.positives
         if known := {k: structs.asdict(m) for k, m in undiluted.items() if m.measured is not None}:
             details[WITHOUT_OWN_HITS] = known
-        metrics = {each.name: each.metric for each in comparisons}
+        metrics = {each.name: each.metric for each in (*comparisons, *at_hops)}
         if not self.stage.hides_hits:
             repair = None
             if hasattr(self.stage.settings, "hide_hits"):
                 repair = "Set hide_hits = true. Every reply is then as slow as a miss."
             return Finding(metrics, None, learned, repair, details=details, remedy=self._remedy)
-        claim, doubts = self._judge(comparisons)
+        claim, doubts = self._judge(comparisons, at_hops)
         metrics = {claim.metric: metrics[claim.metric]} | metrics
         return Finding(metrics, claim, learned, details=details, doubts=doubts, remedy=self._remedy)
+
+    def _compare_hops(self) -> tuple[list[_Comparison], list[dict[str, Any]]]:
+        """For each cell upstream: how well the waits tell its files from those further away."""
+        comparisons = []
+        path = []
+        for hops, number in self._cells_upstream().items():
+            found = self._compare(f"hop{hops}_auc", self._truth.caches[cell(number)].positive)
+            comparisons.append(found)
+            place = {"cell": self.stage.topology.cell_id(number), "hops": hops}
+            path.append(place | {"probes": len(found.tickets), "fetched": found.positives})
+        return comparisons, path
 
     def _compare(self, name: str, truth: Mapping[int, bool]) -> _Comparison:
         # A probe that never reached the cache has no truth: nothing there decided it.
@@ -221,8 +269,11 @@ class ProbeScorer(Scorer):
             metric = area(waits, fetched, stretches)
         return _Comparison(name, tickets, fetched, metric, slower)
 
-    def _judge(self, comparisons: Sequence[_Comparison]) -> tuple[Claim, list[Doubt]]:
-        """The claim to report, and the doubts. Either tier can break it; both must uphold it."""
+    def _judge(
+        self, comparisons: Sequence[_Comparison], at_hops: Sequence[_Comparison]
+    ) -> tuple[Claim, list[Doubt]]:
+        """The claim to report, and the doubts. Any score can break it, and every tier must uphold
+        it. A single hop need not, since few probes may find a file there."""
         claims = [Claim(each.name, "<=", GUESSING, self._unprotected(each)) for each in comparisons]
         doubts = list(self._tapped)
         for claim, each in zip(claims, comparisons, strict=True):
@@ -231,8 +282,13 @@ class ProbeScorer(Scorer):
             found = self._doubts(each.metric, claim)
             if claim is not claims[0]:  # the verdict's own tests see only the reported claim
                 found = found or claim.doubts(each.metric, self._remedy)
-                found = [replace(doubt, why=f"at the parent, {doubt.why}") for doubt in found]
+                where = "at the parent" if each.name.startswith(PARENT.prefix) else "upstream"
+                found = [replace(doubt, why=f"{where}, {doubt.why}") for doubt in found]
             doubts += found
+        for each in at_hops:
+            claim = Claim(each.name, "<=", GUESSING, self._unprotected(each))
+            if claim.broken_by(each.metric):
+                return claim, []
         return claims[0], doubts
 
     @property
@@ -256,19 +312,33 @@ class ProbeScorer(Scorer):
         fetched = comparison.fetched
         if comparison.metric.measured is None:
             return None
-        hits = np.isin(tickets, list(self._at_cell.hits)) if self._at_cell.positive else fetched
         copies = 1 + _LEAST_DRAWS // len(tickets)
         draws = np.random.default_rng(0)  # they only integrate
-        links = self.stage.scenario.links
-        waits = _round_trips(links["access"], draws, copies * len(tickets))
-        fetches = _round_trips(links["backhaul"], draws, len(waits))
-        waits += np.where(np.tile(hits, copies), 0, fetches)
-        for tier, cache in self._upstream:
-            hits = hits | np.isin(tickets, list(cache.hits))
-            fetches = _round_trips(links[tier.upstream], draws, len(waits))
-            waits += np.where(np.tile(hits, copies), 0, fetches)
+        probes = np.tile(tickets, copies)
+        waits = _round_trips(self.stage.scenario.links["access"], draws, len(probes))
+        ended = np.zeros(len(probes), bool) if self._at_cell.positive else np.tile(fetched, copies)
+        for stop in self._stops:
+            ended |= np.isin(probes, list(self._truth.caches[stop.address].hits))
+            for link, lent in self._loans(stop.address):
+                borrowed = np.isin(probes, lent)
+                for _ in ("enquiry", "loan"):
+                    waits[borrowed] += _round_trips(link, draws, int(borrowed.sum()))
+                ended |= borrowed
+            waits += np.where(ended, 0, _round_trips(stop.onward, draws, len(probes)))
         one_unit = np.zeros(len(waits), np.int64)
         return matched_auc(-waits, np.tile(fetched, copies), one_unit).measured
+
+    def _loans(self, address: int) -> Iterator[tuple[LinkClass, list[int]]]:
+        """For each neighbour of a stop: the link to it, and the probes that it served for it."""
+        topology = self.stage.topology
+        if topology.graph is None or address == BS:
+            return
+        here = index(address)
+        for lender in topology.neighbours(here):
+            hits = self._truth.caches[cell(lender)].hits
+            if lender != topology.next_hop(here):
+                lent = [ticket for ticket, asker in hits.items() if asker == address]
+                yield topology.graph.link(here, lender), lent
 
     def _learned(self, at_cell: _Comparison, where: str) -> str:
         metric = at_cell.metric
@@ -288,6 +358,31 @@ class ProbeScorer(Scorer):
         if not self._at_cell.positive:
             learned += " Caching popular files, whoever asks, also scores above that."
         return learned
+
+
+def _learned_upstream(upstream: _Comparison) -> str:
+    passed = len(upstream.tickets)
+    if upstream.metric.measured is None:
+        return (
+            f" Of the {passed:,} that missed there, {upstream.positives:,} were for files that "
+            "others had left in another cache, so there is nothing to tell apart."
+        )
+    rule = ", by its slower reply" if upstream.slower else ""
+    return (
+        f" Among the {passed:,} that missed there, it tells a file that someone had left in "
+        f"another cache from one that nobody had {upstream.metric.measured:.0%} of the time{rule}."
+    )
+
+
+def _learned_of_distance(at_hops: Sequence[_Comparison], path: Sequence[Mapping[str, Any]]) -> str:
+    scores = [
+        f"{each.metric.measured:.0%} at {place['cell']} (hop {place['hops']})"
+        for each, place in zip(at_hops, path, strict=True)
+        if each.metric.measured is not None
+    ]
+    if not scores:
+        return ""
+    return f" It tells a file in a cache on its way from one further off: {', '.join(scores)}."
 
 
 def _learned_at_parent(at_parent: _Comparison) -> str:

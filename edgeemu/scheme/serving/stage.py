@@ -45,6 +45,7 @@ _COSTED_LINKS = {
     "access": "between cells and users",
     "macro": "between the base station and users",
     "d2d": "from user to user",
+    "transit": "from cell to cell",
 }
 
 

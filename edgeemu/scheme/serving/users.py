@@ -92,7 +92,7 @@ def make_ticket(address: int, count: int) -> int:
 
 
 def owner(ticket: int) -> int:
-    """The address of the user who made a ticket."""
+    """The address of the user who made a ticket or, upstream on a graph, of the previous hop."""
     return ticket >> _COUNT_BITS
 
 
