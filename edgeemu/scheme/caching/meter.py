@@ -31,6 +31,12 @@ _USERS_TICKETS = make_ticket(USER, 0)
 """A lower ticket is a cache's own."""
 
 
+def is_forgetful(stage: SizedStage[Any]) -> bool:
+    """Whether its caches soon forget their past, so that one run can give an interval."""
+    policy = stage.settings.policy
+    return policy in FORGETFUL and policy not in stage.scenario.policies
+
+
 class _Ratio:
     """The ratio of two sums, with their terms kept apart for each stretch of the run."""
 
@@ -137,7 +143,7 @@ class CachingMeter(SizedMeter):
             metrics["added_latency"] = self._withheld.mean().metric(scale=1 / SECOND)
         notes = list(served.notes)
         policy = self.stage.settings.policy
-        if policy not in FORGETFUL or policy in self.stage.scenario.policies:
+        if not is_forgetful(self.stage):
             for name in metrics.keys() & SET_BY_HITS:
                 metrics[name] = Metric(metrics[name].measured)
             notes.append(
