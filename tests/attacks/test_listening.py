@@ -84,7 +84,9 @@ def test_colluding_cells_hear_all_their_links_and_know_which_way_is_up(tmp_path)
         ("Request", "up"),
         ("Reply", "down"),
     }
-    assert "all links of cell-3 and cell-4" in done.report().read_text()
+    page = done.report().read_text()
+    assert "all links of cell-3 and cell-4" in page
+    assert page.count("eve (at cell-3)") == 2  # it has no backhaul
 
 
 def test_a_tap_on_one_edge_takes_labels(tmp_path):

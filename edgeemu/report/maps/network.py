@@ -9,7 +9,7 @@ import numpy as np
 from edgeemu.engine import CELL, USER
 from edgeemu.engine.addresses import parse
 from edgeemu.engine.links import LINK_CLASSES, WIRELESS, classes_at, link_class
-from edgeemu.maths import Floats
+from edgeemu.maths import Floats, Ints
 from edgeemu.trace.store.folder import RunFolder, reading
 from edgeemu.trace.store.manifest import Listener, link_ends
 
@@ -39,8 +39,11 @@ class Places:
 class Taps:
     """Who taps what. Adversaries are numbered in their order."""
 
-    def __init__(self, adversaries: Mapping[str, Listener], used: Collection[str]) -> None:
-        """`used` are the classes of link that carried frames."""
+    def __init__(
+        self, adversaries: Mapping[str, Listener], used: Collection[str], next_hops: Ints | None
+    ) -> None:
+        """`used` are the classes of link that carried frames, and `next_hops` a graph's."""
+        no_backhaul = () if next_hops is None else CELL + np.flatnonzero(next_hops >= 0)
         self.classes: dict[str, list[int]] = {link: [] for link in LINK_CLASSES}
         self.single: dict[tuple[int, int], list[int]] = {}
         self.nodes: dict[int, list[int]] = {}
@@ -60,7 +63,8 @@ class Taps:
                 elif (node := parse(tap)) is not None:
                     self.nodes.setdefault(node, []).append(number)
                     for link in classes_at(node) & set(used):
-                        self.names[link].append(f"{who} (at {tap})")
+                        if link != "backhaul" or node not in no_backhaul:
+                            self.names[link].append(f"{who} (at {tap})")
                 else:
                     self.classes[tap].append(number)
                     self.names[tap].append(who)

@@ -78,8 +78,8 @@ def _network(run: RunFolder, flows: Mapping[str, traffic.Traffic]) -> dict[str, 
             frames[kind.link] += tally.frames
             size[kind.link] += tally.bytes
     places = maps.read_places(run)
-    taps = maps.Taps(run.adversaries, +frames)
     loads = maps.read_loads(run)
+    taps = maps.Taps(run.adversaries, +frames, None if loads is None else loads.next_hops)
     has_tiers = loads is None or (loads.next_hops < 0).all()
     settings = run.outline.links
     if loads is not None:

@@ -1,5 +1,8 @@
 """Frames on the edges of a graph."""
 
+import subprocess
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -9,6 +12,7 @@ from edgeemu.engine import MS, name
 from edgeemu.errors import RunError
 from edgeemu.kernel_choice import choose
 from tests.scenario.graph.graphs import PLUGINS, QUIRKY, SQUARE, gml, load, tables, written
+from tests.trace import runs
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 FAULTS = [
@@ -118,3 +122,15 @@ def test_both_kernels_give_one_digest(tmp_path, monkeypatch):
 @pytest.mark.full
 def test_hosts_that_share_an_edge_give_the_inline_digest(tmp_path):
     assert faulty_digest(tmp_path, "ray", inline=False, actors=3) == faulty_digest(tmp_path, "one")
+
+
+@pytest.mark.full
+def test_the_dissector_reads_frames_on_transit_links(tmp_path, cli):
+    done = run(tmp_path / "run", written(tmp_path, SQUARE, origin="A"), workload={"requests": 9})
+    capture = tmp_path / "run.pcapng"
+    cli("trace", done.path, "--out", capture)
+    dissector = Path(edgeemu.__file__).with_name("edgeemu.lua")
+    command = [runs.program("tshark"), "-n", "-r", "-", "-X", f"lua_script:{dissector}"]
+    command += ["-Y", 'frame.interface_name == "transit"', "-T", "fields", "-e", "edgeemu.type"]
+    shown = subprocess.run(command, input=capture.read_bytes(), capture_output=True, check=True)
+    assert shown.stdout.decode().split() == done.trace(link="transit")["type"].to_pylist() != []
