@@ -20,6 +20,7 @@ _COMMENT_WIDTH = 98
 _COMMON_TABLES: dict[str, type[Settings]] = {
     "catalog": schema.CatalogSettings,
     "cells": schema.CellSettings,
+    "network": schema.NetworkSettings,
     "users": schema.UserSettings,
     "workload": schema.WorkloadSettings,
 }
