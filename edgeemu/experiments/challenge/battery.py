@@ -147,10 +147,11 @@ def _other_views(
 ) -> Iterator[tuple[Access, bool]]:
     """The views to try besides an attack's default one, and whether each is a `model`."""
     attack = first.attack
-    stated = attack.model if attack.stage else attack.model or stage.model
+    listens = attack.observe is not Attack.observe and attack.reads != ()
+    borrows = attack.model is None and attack.stage is None and listens
+    stated = stage.model if borrows else attack.model
     models = [stated] if isinstance(stated, Access) else []
     yield from ((model, True) for model in models)
-    listens = attack.observe is not Attack.observe and attack.reads != ()
     if first.active or not (first.access.taps or listens):
         return
     levels = LEVELS[LEVELS.index(attack.needs) :]

@@ -81,7 +81,7 @@ def test_it_grows_a_run_that_is_too_small_if_there_is_time(challenge):
 
 
 def test_a_plain_run_names_a_size_that_settles_it_and_then_the_leak_that_it_could_miss():
-    changes = {"tagged.unprotected": 0.65, "adversary.eve.attack": "reader"}
+    changes = {"tagged.unprotected": 0.71, "adversary.eve.attack": "reader"}
     small = measure(TAGGED, changes, plugins=[PLUGIN])["attacks"]["eve"]
     key, _, requests = small["reason"].rpartition("--set ")[2].rstrip(".").partition("=")
     large = measure(TAGGED, changes | {key: int(requests)}, plugins=[PLUGIN])["attacks"]["eve"]
