@@ -154,6 +154,8 @@ def _other_views(
     yield from ((model, True) for model in models)
     if first.active or not (first.access.taps or listens):
         return
+    if attack.rehearses and type(stage).claim is Stage.claim:
+        return  # further views would take minutes, and could change no verdict
     levels = LEVELS[LEVELS.index(attack.needs) :]
     for view in [first.access, *models]:
         yield from ((structs.replace(view, sees=level), False) for level in levels)
