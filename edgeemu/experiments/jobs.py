@@ -16,10 +16,12 @@ from edgeemu.scenario.schema import limits
 from edgeemu.scenario.source import Source
 
 
-def prepare_job(source: Source, registry: Registry) -> tuple[Job, Inputs]:
+def prepare_job(
+    source: Source, registry: Registry, inputs: Inputs | None = None
+) -> tuple[Job, Inputs]:
     """The job, and the inputs that it read. Messages start with the scenario's name."""
     try:
-        return build_job(source, registry)
+        return build_job(source, registry, inputs)
     except InputError as error:
         raise with_label(error, source) from None
 
@@ -31,9 +33,11 @@ def with_label(error: InputError, source: Source) -> InputError:
     return labelled
 
 
-def build_job(source: Source, registry: Registry) -> tuple[Job, Inputs]:
+def build_job(
+    source: Source, registry: Registry, inputs: Inputs | None = None
+) -> tuple[Job, Inputs]:
     """As `prepare_job`, for a caller that quotes an error without the scenario's name."""
-    scenario, inputs = load(source, registry)
+    scenario, inputs = load(source, registry, inputs)
     stages = [registry.stage(name)(scenario) for name in scenario.stages]
     for stage in stages:
         stage.check_sizes(inputs)

@@ -22,6 +22,15 @@ from edgeemu.tables.values.size_units import BYTES_IN, stated_unit
 _SIZE_HEADER = b"size header"
 
 
+@dataclass(frozen=True)
+class Reading:
+    """A table's rows as the reader gave them, with the columns that it was asked for."""
+
+    wanted: Sequence[Column]
+    chosen: Mapping[Any, Any]
+    rows: Rows
+
+
 @dataclass
 class Inputs:
     """Reads what a scenario's keys point to, and gathers what there is to say about it."""
@@ -43,6 +52,12 @@ class Inputs:
     """Where a table lacks sizes, in words. What becomes of them depends on `catalog.lengths`."""
     unclear_units: list[str] = field(default_factory=list)
     """Why columns that are named like a size were passed over."""
+    readings: dict[str, Reading] = field(default_factory=dict)
+    """Files that the caller has just read, by key. Each saves reading its file once more."""
+
+    def again(self, tables: Mapping[str, pa.Table] | None = None) -> "Inputs":
+        """For loading a changed scenario from the same tables, or from these in their place."""
+        return replace(self, tables={**self.tables, **(tables or {})}, notes=[], warnings=[])
 
     def path(self, key: str, given: str) -> Path:
         """The file or folder that a key names, which must exist, or a pattern that matches."""
@@ -87,7 +102,8 @@ class Inputs:
         paths = [self.path(key, each) for each in ([given] if isinstance(given, str) else given)]
         given = named(given)
         options = options_of(owner, settings, wanted)
-        rows = read_table(paths, wanted, chosen, f"{owner}.columns", options)
+        rows = self._read_before(key, wanted, chosen)
+        rows = rows or read_table(paths, wanted, chosen, f"{owner}.columns", options)
         if refine:
             rows = refine(rows)
         if settings.guessed:
@@ -112,6 +128,14 @@ class Inputs:
         self.unread[key] = rows.unread
         self.tables[key] = rows.table
         return rows
+
+    def _read_before(
+        self, key: str, wanted: Sequence[Column], chosen: Mapping[Any, Any]
+    ) -> Rows | None:
+        reading = self.readings.pop(key, None)
+        if reading is None or (list(reading.wanted), reading.chosen) != (list(wanted), chosen):
+            return None
+        return reading.rows
 
     def warn_of_repeats(self, given: str, repeats: int) -> None:
         """Says how many rows of a table have the id of an earlier one, if any do."""

@@ -22,15 +22,15 @@ from edgeemu.scenario.workload.matching import (
 from edgeemu.scenario.workload.read import read_trace
 
 
-def load(source: Source, schemes: Schemes) -> tuple[Scenario, Inputs]:
-    """Checks every table and reads every input file."""
+def load(source: Source, schemes: Schemes, inputs: Inputs | None = None) -> tuple[Scenario, Inputs]:
+    """Checks every table and reads every input file, apart from those that `inputs` hold."""
     given = check_tables(source.tables, schemes)
     stages = list(given.stages)
     classes = {name: schemes.stage(name) for name in stages}
     check_network(given.network, given.cells, classes)
     why_unlocated = check_movement(given.cells, given.network, given.users, given.workload, classes)
     memory = read_memory(given.workload, given.users)
-    inputs = Inputs(source.base)
+    inputs = inputs or Inputs(source.base)
 
     raw_trace = read_trace(given.workload, given.catalog.lengths, inputs, why_unlocated)
     parts = 1 if memory is None else memory.parts

@@ -20,7 +20,8 @@ def check(draft: Draft, registry: Registry, changes: Mapping[str, Any]) -> tuple
     """The job of a draft that can run. No key among the user's own `changes` is given up."""
     while True:
         try:
-            job, inputs = build_job(draft.source, registry)
+            read = Inputs(draft.source.base, readings=draft.readings)
+            job, inputs = build_job(draft.source, registry, read)
         except InputError as error:
             if _give_up_a_setting(draft, error, changes):
                 continue

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from edgeemu.scenario.inputs import Reading
 from edgeemu.scenario.model import Scenario
 from edgeemu.scenario.source import Source
 
@@ -17,6 +18,8 @@ class Draft:
         """The bundled topology, before any change."""
         self.user_paths: dict[str, Sequence[Path]] = {}
         """The user's files, by the dotted key that names each."""
+        self.readings: dict[str, Reading] = {}
+        """The user's log as it was first read, so that the check need not read it again."""
         self.remarks: dict[str, str] = {}
         """Comments to write above dotted keys."""
         self.warnings: list[str] = []

@@ -14,7 +14,9 @@ from edgeemu.experiments.init.ordinary_cache import ordinary_cache
 from edgeemu.experiments.init.toml_writer import commented_toml
 from edgeemu.experiments.jobs import prepare_job
 from edgeemu.plugins.registry import Registry, topology_summary
+from edgeemu.runtime.job import Job
 from edgeemu.scenario.bundled import topologies
+from edgeemu.scenario.inputs import Inputs
 from edgeemu.scenario.source import Source, find
 
 
@@ -27,10 +29,12 @@ class _Copy(NamedTuple):
 
 @dataclass(frozen=True)
 class Written:
-    """What there is to say about a scenario that has been written."""
+    """A scenario that has been written, and what there is to say about it."""
 
     notes: list[str]
     warnings: list[str]
+    job: Job
+    inputs: Inputs
 
 
 def write_scenario(
@@ -78,7 +82,7 @@ def write_scenario(
 
     text = commented_toml(title, draft.source.tables, job.scenario, registry, draft.remarks)
     _write(out, text, copies.values())
-    return Written(inputs.notes + draft.notes, draft.warnings + inputs.warnings)
+    return Written(inputs.notes + draft.notes, draft.warnings + inputs.warnings, job, inputs)
 
 
 def _drop_bundled_tables(draft: Draft, keys: Iterable[str]) -> None:

@@ -14,7 +14,7 @@ from edgeemu.logs.columns.size import with_size
 from edgeemu.logs.fetches import keep_fetches, tells_replies_apart
 from edgeemu.logs.queries import without_queries
 from edgeemu.scenario.catalog.read import CATALOG_COLUMNS
-from edgeemu.scenario.inputs import columns_for, options_of, unclear_units
+from edgeemu.scenario.inputs import Reading, columns_for, options_of, unclear_units
 from edgeemu.scenario.schema.settings import convert
 from edgeemu.scenario.schema.tables import (
     CatalogSettings,
@@ -70,20 +70,24 @@ def _read(draft: Draft, name: str, paths: Sequence[Path], table: Any, lengths: s
     options = options_of(name, settings, wanted)
     located = named_columns(settings.columns) if name == "workload" else []
     wanted += located
+    chosen: Mapping[Any, Any] = settings.columns
     try:
-        rows = read_table(paths, wanted, settings.columns, key, options)
+        rows = read_table(paths, wanted, chosen, key, options)
     except UnclearColumns as unclear:
         if settings.columns:  # The user's own would replace the guess.
             raise
         guess = unclear.likely
         if name == "workload" and lengths != "equal":
             guess = with_size(paths, options, guess, unclear.whole_numbers)
-        rows = read_table(paths, wanted, guess, key, options)
+        chosen = guess
+        rows = read_table(paths, wanted, chosen, key, options)
         draft.set({key: guess, f"{name}.guessed": True})
         draft.remarks[key] = (
             f"CHECK THIS: a guess, since there is no header. Row 1 is {unclear.first_row}."
         )
     if name == "workload":
+        if settings.source is None:  # or else the user's change names another log
+            draft.readings["workload.from"] = Reading(wanted, chosen, rows)
         named = {column.name: settings.columns[column.name] for column in located}
         draft.locations = named or _readable_locations(paths, options, settings.columns, rows)
         rows = without_queries(rows, settings.drop_query)

@@ -36,15 +36,25 @@ class Attacker:
             items = items[np.argsort(items[:, 0])]
         self._crawl = Crawl(crawl.lengths[self._true_numbers], items)
         order, self._opens = known.visits()
+        self._order = order
         self._files = own[files[order]]
         self._lengths = known.lengths[order]
         self._popularity = smoothed_popularity(self._files, count)
 
     def name(self, tapped: Tapped) -> Ints:
         """The likeliest file behind each reply."""
+        return self._name_tapped(self._crawl, self._lengths, tapped)
+
+    def name_padded(self, tapped: Tapped, crawled: Ints, known: Ints) -> Ints:
+        """The same under another padding, which gives the files and the known replies these
+        lengths. What it has learnt of the order of files serves again."""
+        crawl = replace(self._crawl, lengths=crawled[self._true_numbers])
+        return self._name_tapped(crawl, known[self._order], tapped)
+
+    def _name_tapped(self, crawl: Crawl, known_lengths: Ints, tapped: Tapped) -> Ints:
         order, opens = tapped.visits()
         named = np.empty(len(order), np.int64)
-        named[order] = self._name(self._crawl, self._lengths, tapped.lengths[order], opens)
+        named[order] = self._name(crawl, known_lengths, tapped.lengths[order], opens)
         return named
 
     def name_blind(self, tapped: Tapped) -> Ints:
