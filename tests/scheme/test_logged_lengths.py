@@ -190,6 +190,20 @@ def test_a_length_is_learned_from_other_users_only(tmp_path):
     assert named(result) == 6 / 8
 
 
+def test_a_length_that_varies_by_a_few_bytes_still_names_its_file(tmp_path):
+    draw = random.Random(3)
+    files = [draw.randrange(40) for _ in range(200)]
+    rows = [(n % 20, file, 200, 1000 * file + draw.randint(1, 6)) for n, file in enumerate(files)]
+    assert named(measure(scenario(tmp_path, rows, "user,file,status,size"), EAVESDROPPER)) == 1
+
+
+def test_a_health_check_is_not_the_half_that_teaches_about_a_proxy(tmp_path):
+    rows = [("proxy", "a" if n % 4 else "b", 200, 100) for n in range(97)]
+    rows += [("monitor", "health", 200, 100)] * 3
+    result = measure(scenario(tmp_path, rows, "user,file,status,size"), EAVESDROPPER)
+    assert named(result) == pytest.approx(0.72)  # the share of `a`, since all lengths are equal
+
+
 def test_the_backhaul_shows_usual_sizes(tmp_path):
     result = measure(scenario(tmp_path), EAVESDROPPER | {"adversary.eve.taps": ["backhaul"]})
     assert named(result) == 1

@@ -68,7 +68,7 @@ class Fingerprint(Attack[Settings]):
         """Each field has a row for each half's teaching. It cannot tell whose reply a frame is."""
         lengths = view.length[rows]
         fields = {
-            "file": np.stack([half.files(lengths) for half in self._halves]),
+            "file": np.stack([half.nearest_files(lengths) for half in self._halves]),
             "favourite": np.stack([np.full(len(rows), half.favourite) for half in self._halves]),
             "unexplained": np.stack([~np.isin(lengths, half.lengths) for half in self._halves]),
         }

@@ -17,13 +17,18 @@ from edgeemu.scheme.sizes.lengths import ReplyLengths
 from edgeemu.scheme.sizes.stage import REPLY_HEADER, SizedStage
 
 _TIE_BREAK: Final = 1e-9
+_SMALLEST_HALF: Final = 0.25
+"""Of the requests. A health check is a second user, but teaches nothing about a proxy's traffic."""
 
 
 def splits_users(requests: Requests) -> bool:
-    """Whether the log has users enough for two halves."""
+    """Whether every second user makes about half of the log's requests."""
     assert requests.trace is not None
     users = requests.trace.users
-    return users is not None and len(np.unique(users[: requests.count] % 2)) > 1
+    if users is None:
+        return False
+    share = float(np.mean(users[: requests.count] % 2))
+    return min(share, 1 - share) >= _SMALLEST_HALF
 
 
 def second_half(requests: Requests) -> Bools:

@@ -29,6 +29,13 @@ class Decoder:
         """A length that no file has gets the file of the next longer one."""
         return self._files[self._places(lengths)]
 
+    def nearest_files(self, lengths: Ints) -> Ints:
+        """For lengths that vary both ways, as with a date in a page or in its headers."""
+        above = self._places(lengths)
+        below = np.maximum(above - 1, 0)
+        is_below = lengths - self.lengths[below] < self.lengths[above] - lengths
+        return self._files[np.where(is_below, below, above)]
+
     def explains(self, lengths: Ints) -> int:
         """How many of these lengths some file has."""
         return int((self.lengths[self._places(lengths)] == lengths).sum())
