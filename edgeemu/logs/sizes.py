@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from edgeemu.logs.columns.sent import BODILESS, SENT, is_object_size
+from edgeemu.logs.columns.sent import BODILESS, SENT, is_content_length, is_object_size
 from edgeemu.maths import Bools, Floats, Ints
 from edgeemu.tables import Rows
 from edgeemu.tables.values.ids import first_rows
@@ -68,11 +68,12 @@ def with_usual_sizes(
 
     file_column = table["file"].combine_chunks()
     files = file_column.indices.to_numpy()
-    worth = _worth(rows, sizes, answers)
+    sizes, of_replies = _sizes_or_sent(rows, files, answers)
+    worth = _worth(sizes, of_replies, answers)
     best = np.zeros(len(file_column.dictionary), np.int8)
     np.maximum.at(best, files, worth)
     tells = (worth == best[files]) & (worth > _NOTHING)
-    usual = _usual_sizes(table, files, len(best), tells, worth == _PART, answers)
+    usual = _usual_sizes(table, sizes, tells, worth == _PART, answers)
     others = [name for name in table.column_names if name != SENT]
     if np.isnan(usual).all():
         return table.select([name for name in others if name != "size"]), warnings
@@ -111,17 +112,32 @@ def _bytes_sent(rows: Rows, answers: Answers) -> Floats:
     """Each reply's length in bytes, or NaN where the log does not know it."""
     column = SENT if SENT in rows.table.column_names else "size"
     sent: Floats = rows.table[column].to_numpy() * _unit(rows, column)
-    says_nothing = np.isnan(sent) | (column == "size" and is_object_size(rows.headers["size"]))
+    header = rows.headers[column]
+    says_nothing = np.isnan(sent) | is_object_size(header) | is_content_length(header)
     sent[answers.bodiless & says_nothing] = 0
     return sent
 
 
-def _worth(rows: Rows, sizes: Floats, answers: Answers) -> NDArray[np.int8]:
+def _sizes_or_sent(rows: Rows, files: NDArray[np.int32], answers: Answers) -> tuple[Floats, Bools]:
+    """Each row's size, and whether that is its reply's and not its object's.
+
+    In a log with both, the bytes sent stand in for a file whose object's size is never known.
+    """
+    sizes: Floats = rows.table["size"].to_numpy()
+    if SENT not in rows.table.column_names:
+        return sizes, np.full(len(sizes), not is_object_size(rows.headers["size"]))
+    is_known = np.zeros(files.max() + 1, np.bool_)
+    is_known[files[answers.kept & ~np.isnan(sizes)]] = True
+    sent = rows.table[SENT].to_numpy() * (_unit(rows, SENT) / _unit(rows, "size"))
+    stands_in = ~is_known[files] & (sent > 0)
+    return np.where(stands_in, sent, sizes), stands_in
+
+
+def _worth(sizes: Floats, of_replies: Bools, answers: Answers) -> NDArray[np.int8]:
     worth = np.full(len(sizes), _OTHER_REPLY, np.int8)
     worth[answers.with_status(HTTPStatus.OK)] = _WHOLE
-    if SENT not in rows.table.column_names and not is_object_size(rows.headers["size"]):
-        worth[answers.with_status(HTTPStatus.PARTIAL_CONTENT)] = _PART
-        worth[answers.bodiless] = _NOTHING
+    worth[of_replies & answers.with_status(HTTPStatus.PARTIAL_CONTENT)] = _PART
+    worth[of_replies & answers.bodiless] = _NOTHING
     # A store logs 0 for a miss. A server does for an empty file, or a reply that was broken off.
     is_store = answers.statuses is None and answers.heads is not None
     worth[(sizes == 0) & (worth > _NOTHING)] = _NOTHING if is_store else _EMPTY
@@ -132,11 +148,12 @@ def _worth(rows: Rows, sizes: Floats, answers: Answers) -> NDArray[np.int8]:
 
 
 def _usual_sizes(
-    table: pa.Table, files: NDArray[np.int32], count: int, tells: Bools, parts: Bools, how: Answers
+    table: pa.Table, sizes: Floats, tells: Bools, parts: Bools, how: Answers
 ) -> Floats:
-    """The size of each of `count` files, from the rows that `tells` picks, or NaN."""
-    sizes = table["size"].to_numpy()
-    usual = np.full(count, np.nan)
+    """The size of each file, from the rows that `tells` picks, or NaN."""
+    file_column = table["file"].combine_chunks()
+    files = file_column.indices.to_numpy()
+    usual = np.full(len(file_column.dictionary), np.nan)
     if how.statuses is None:
         rows = _in_order_of_time(table, tells)
         rows = rows[first_rows(files[rows].astype(np.int64))]
@@ -148,7 +165,7 @@ def _usual_sizes(
     told, commonest = _commonest(files[wholes], sizes[wholes], weights)
     usual[told] = commonest
     if (only_parts := tells & parts).any():
-        rows, fetched = _fetched_in_a_row(table, files, only_parts, how.kept)
+        rows, fetched = _fetched_in_a_row(table, files, sizes, only_parts, how.kept)
         np.fmax.at(usual, files[rows], fetched)
     return usual
 
@@ -163,10 +180,10 @@ def _commonest(files: NDArray[np.int32], sizes: Floats, weights: object) -> tupl
 
 
 def _fetched_in_a_row(
-    table: pa.Table, files: NDArray[np.int32], parts: Bools, kept: Bools
+    table: pa.Table, files: NDArray[np.int32], sizes: Floats, parts: Bools, kept: Bools
 ) -> tuple[Ints, Floats]:
     """A row of each run of one user's requests for one file, and the bytes of the run's `parts`."""
-    sizes = np.where(parts, table["size"].to_numpy(), 0)
+    sizes = np.where(parts, sizes, 0)
     if "user" not in table.column_names:  # neighbouring rows may be anyone's
         return np.flatnonzero(parts), sizes[parts]
     users = table["user"].combine_chunks().indices.fill_null(-1).to_numpy()

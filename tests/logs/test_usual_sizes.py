@@ -74,8 +74,23 @@ def test_an_object_size_alone_is_not_added_up_and_a_304_has_none_of_it(read):
     assert (usual, sent) == ({"a": 900}, [900, 900, 0])
 
 
-def test_the_two_sizes_may_have_two_units(read):
-    usual, sent, _ = read("file,object_size_kb,bytes_sent a,2,500 a,2,2000")
+def test_the_bytes_sent_stand_in_for_an_object_size_that_is_never_known(read):
+    rows = "u,a,200,-1,5000 u,a,304,-1,90 u,b,200,70,30 u,b,200,-1,40 u,c,206,-1,9 u,c,206,-1,8"
+    usual, sent, warned = read(f"user,file,status,object_size,bytes_sent {rows}")
+    assert (usual, sent) == ({"a": 5000, "b": 70, "c": 17}, [5000, 90, 30, 40, 9, 8])
+    assert "no size" not in warned
+    log = "file,object_size_kb,response_size a,-1,0 a,-1,500 b,2,100"
+    assert read(log, "real")[0] == {"a": 500, "b": 2000}
+
+
+def test_the_content_length_of_a_head_is_not_sent(read):
+    log = "file,method,status,content_length a,GET,200,900 a,HEAD,200,900 a,GET,304,900"
+    assert read(log, keep="all")[:2] == ({"a": 900}, [900, 0, 0])
+
+
+@pytest.mark.parametrize("name", ["bytes_sent", "response_size", "bytes"])
+def test_the_two_sizes_may_have_two_units(read, name):
+    usual, sent, _ = read(f"file,object_size_kb,{name} a,2,500 a,2,2000")
     assert (usual, sent) == ({"a": 2000}, [500, 2000])
 
 

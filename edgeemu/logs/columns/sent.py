@@ -6,11 +6,11 @@ only after the size has been found, and only beside one that is the object's.
 
 from typing import Final
 
-from edgeemu.logs.columns.fields import find_field, unused_field
+from edgeemu.logs.columns.fields import find_field, plain_name, unused_field
 from edgeemu.tables.columns.column import folded
 from edgeemu.tables.columns.guess import Guess
 from edgeemu.tables.columns.joins import Join
-from edgeemu.tables.columns.sizes import SENT_SIZES
+from edgeemu.tables.columns.sizes import SENT_SIZES, is_size
 
 SENT: Final = "bytes_sent"
 BODILESS: Final = "bodiless"
@@ -22,6 +22,11 @@ _SENT_NAMES: Final = " ".join([*SENT_SIZES, "response_size"])
 def is_object_size(header: str) -> bool:
     """Whether a column of this name has the whole object's size, whatever part of it was sent."""
     return folded(header).startswith(_OBJECT_STEMS)
+
+
+def is_content_length(header: str) -> bool:
+    """Whether a column has the `Content-Length`, which a HEAD states of a body that is not sent."""
+    return folded(header).endswith(("contentlength", "contentlen"))
 
 
 def put_off(guess: Guess) -> None:
@@ -38,9 +43,10 @@ def complete_sent(guess: Guess) -> None:
         at = unused_field(guess, f"{_SENT_NAMES} bytes")
     elif folded(header) in ("size", "contentlength"):
         at = unused_field(guess, _SENT_NAMES)
-    elif "size" not in guess.chosen and find_field([header], "bytes") is not None:
+    elif "size" not in guess.chosen and find_field([header], f"{_SENT_NAMES} bytes") is not None:
         at = None
-        if (whole := unused_field(guess, " ".join(_OBJECT_STEMS))) is not None:
+        objects = [name for name in guess.names if is_object_size(name) and is_size(name)]
+        if (whole := unused_field(guess, " ".join(map(plain_name, objects)))) is not None:
             guess.found["size"] = Join((whole,))
             at = size.positions[0]
     else:
