@@ -50,7 +50,9 @@ class _Places:
         self._topology = topology = stage.topology
         self._serving = stage if isinstance(stage, ServingStage) else None
         sites = topology.cell_positions
-        if sites is None:
+        if sites is None and topology.graph is not None:
+            sites = topology.graph.sites
+        elif sites is None:
             sites = np.full((topology.cells, 2), _NOWHERE)
         self._sites = np.append(sites, [[_NOWHERE, _NOWHERE]], axis=0)  # the last is for cell -1
         self._walkers = None

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, Final
 
+import numpy as np
 from msgspec import structs
 
 from edgeemu import engine
@@ -132,15 +133,22 @@ def _check_aerial(access: AdversarySettings, topology: Topology, key: str, input
             'it is missing. An aerial takes both, as in at = [0, 0] and range = "100 m".',
         )
     users_placed = topology.user_positions is not None or topology.movement is not None
-    if topology.cell_positions is None and topology.user_positions is None:
+    unplaced = topology.cells if topology.cell_positions is None else 0
+    if unplaced and topology.graph is not None:
+        unplaced = int(np.isnan(topology.graph.sites[:, 0]).sum())
+    cells_placed = topology.cell_positions is not None or unplaced < topology.cells
+    if not cells_placed and topology.user_positions is None:
         raise InputError.about(
             f"{key}.at",
             "nothing is placed in metres, so no sender has a distance. Set cells.from or "
             'cells.grid, and users.disc or users.from, or tap a node, as in taps = ["cell-0"].',
         )
-    if topology.cell_positions is None and topology.cells:
-        inputs.warnings.append(f"{key}.at: the cells have no positions, so it hears none of them.")
-    elif not users_placed:
+    if unplaced:
+        which = f"{unplaced:,} of {topology.cells:,}" if cells_placed else "the"
+        inputs.warnings.append(
+            f"{key}.at: {which} cells have no positions, so it hears none of them."
+        )
+    if cells_placed and not users_placed:
         inputs.warnings.append(
             f"{key}.at: the users have no positions, so each is taken to be at its cell's site."
         )

@@ -44,7 +44,8 @@ class Fingerprint(Attack[Settings]):
         super().__init__(brief)
         self._decoder: Decoder | None = None
         self._halves: list[Decoder] = []
-        self._direction = DOWN
+        self._direction: int | None = DOWN
+        self._shortest = 0
 
     def observe(self, view: View) -> Guesses | None:
         if "replies" in view.granted:
@@ -75,10 +76,14 @@ class Fingerprint(Attack[Settings]):
         return Guesses(view.first + rows, fields)
 
     def _replies(self, view: View) -> Ints:
-        return np.flatnonzero(view.during("delivery") & (view.direction == self._direction))
+        replies = view.during("delivery") & (view.length >= self._shortest)
+        if self._direction is not None:
+            replies &= view.direction == self._direction
+        return np.flatnonzero(replies)
 
     def _prepare(self, table: ReplyLengths, taste: Floats) -> None:
         self._direction = table.direction
+        self._shortest = table.shortest
         if not table.exact:
             table = blended(table, *self._rehearse())
         self._decoder = Decoder(replace(table, weights=table.weights * taste[table.files]))

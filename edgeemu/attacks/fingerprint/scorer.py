@@ -11,7 +11,7 @@ from edgeemu.attacks.fingerprint.halves import second_half, splits_users, taught
 from edgeemu.attacks.fingerprint.tables import held_out_error, information, merged
 from edgeemu.attacks.scoring.finding import Finding
 from edgeemu.attacks.scoring.guesses import Guesses, GuessScorer
-from edgeemu.engine import CELL, USER
+from edgeemu.engine import CELL, USER, index, role
 from edgeemu.errors import InputError
 from edgeemu.maths import Floats, Ints
 from edgeemu.scenario.model import Adversary
@@ -85,19 +85,33 @@ class FingerprintScorer(GuessScorer):
             return np.ones(self.stage.catalog.files)
         users = np.arange(requests.users)
         itinerary = self.stage.itinerary()
+        cells = self._cells_behind(pairs)
         if self._links[0] in ("access", "macro"):
             local = requests.frequencies(np.isin(USER + users, pairs))
         elif itinerary is None:
-            local = requests.frequencies(np.isin(CELL + self.stage.topology.home(users), pairs))
+            local = requests.frequencies(np.isin(self.stage.topology.home(users), cells))
         elif requests.trace is None:
             local = requests.frequencies()
         else:
             counted = np.arange(requests.warmup, requests.count)
-            behind = counted[np.isin(CELL + itinerary.homes(requests.first + counted), pairs)]
+            behind = counted[np.isin(itinerary.homes(requests.first + counted), cells)]
             asked = np.bincount(requests.trace.files[behind], minlength=self.stage.catalog.files)
             local = asked / float(max(len(behind), 1))
         overall = requests.frequencies()
         return np.divide(local, overall, out=np.zeros(len(local)), where=overall > 0)
+
+    def _cells_behind(self, pairs: list[tuple[int, int]]) -> Ints:
+        """The cells whose users' requests may cross these links."""
+        assert self._expected is not None
+        ends = np.array(pairs)
+        cells: Ints = index(ends[role(ends) == CELL])
+        graph = self.stage.topology.graph
+        if graph is None:
+            return cells
+        if self._links[0] == "transit" and self._expected.direction is not None:
+            one, other = index(ends).T
+            cells = np.where(graph.next_hops[one] == other, one, other)
+        return graph.behind(cells)
 
     def feed(self, batch: Batch, rows: Ints) -> None:
         self._requested.feed(batch)
@@ -198,7 +212,7 @@ class FingerprintScorer(GuessScorer):
     def _lasting_policy(self) -> str | None:
         """The eviction policy, if the taps hear only its misses and the whole run is one unit."""
         policy = getattr(self.stage.settings, "policy", None)
-        if self._links[0] not in ("backhaul", "core") or not isinstance(policy, str):
+        if self._links[0] not in ("transit", "backhaul", "core") or not isinstance(policy, str):
             return None
         is_added = policy in self.stage.scenario.policies
         return policy if is_added or (policy in POLICIES and policy not in FORGETFUL) else None

@@ -18,12 +18,17 @@ from edgeemu.trace.batch import Batch
 
 
 class Heard(NamedTuple):
-    """A row for each frame that named a file, in the order of the view."""
+    """A row for each frame that named or carried a file, in the order of the view."""
 
     places: Ints
     files: Ints
     owners: Ints
     """The address in its ticket."""
+
+
+def checksum(digest: bytes) -> int:
+    """Enough of a SHA-256 to tell files apart."""
+    return int.from_bytes(digest[:7], "big")
 
 
 class SnoopScorer(Scorer):
@@ -43,8 +48,15 @@ class SnoopScorer(Scorer):
         self._users = np.zeros(count, np.int32)
         self._read = np.zeros(count, bool)
         self._linked = np.zeros(count, bool)
+        self._has_granted = False
         self._first = 0
         self._waiting = np.empty(0, np.int64)  # the request of each frame from `_first` on
+
+    def grant(self, batch: Batch, rows: Ints) -> Mapping[str, Any] | None:
+        if self._has_granted or not len(rows):
+            return None
+        self._has_granted = True
+        return {"checksums": np.array([checksum(each) for each in self.stage.reply_hashes])}
 
     def feed(self, batch: Batch, rows: Ints) -> None:
         requested = batch.facts(Requested)
@@ -71,7 +83,7 @@ class SnoopScorer(Scorer):
             self._files[made],
             node=self._users[made].astype(np.int64),
             request=numbers[counted],
-            reason="the frame names it",
+            reason="the frame names it or carries it",
             places=heard.places,
         )
 
@@ -81,7 +93,8 @@ class SnoopScorer(Scorer):
             f"It read the file in {read.measured or 0:.1%} of all requests, and the user too in "
             f"{linked.measured or 0:.1%}. It did not try to tell more from timing."
         )
-        return Finding({"read": read, "linked": linked}, None, learned)
+        granted = "It was granted the files' checksums, which anyone who fetches them has."
+        return Finding({"read": read, "linked": linked}, None, learned, granted=granted)
 
     def _share(self, marked: Bools) -> Metric:
         requests = self.stage.requests

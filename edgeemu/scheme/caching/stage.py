@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
-from edgeemu.engine import BS, PROVIDER, Node, cell
+from edgeemu.engine import BS, PROVIDER, Message, Node, cell
 from edgeemu.errors import InputError
 from edgeemu.maths import Ints
 from edgeemu.scenario.inputs import Inputs
@@ -15,6 +15,7 @@ from edgeemu.scenario.model import Scenario
 from edgeemu.scenario.schema.settings import Settings
 from edgeemu.scenario.topology.caches import parse_capacity
 from edgeemu.scheme.caching.hiding import Hiding, SlowestFetch
+from edgeemu.scheme.caching.messages import Borrow, Enquiry, Holding, RankedRequest
 from edgeemu.scheme.caching.meter import CachingMeter
 from edgeemu.scheme.caching.node import Cache, CacheConfig
 from edgeemu.scheme.caching.origin import Origin
@@ -22,7 +23,8 @@ from edgeemu.scheme.caching.placement import ByChance, Central, Down, Placement
 from edgeemu.scheme.caching.routes import Routes, lenders, patience, ranks
 from edgeemu.scheme.caching.settings import CachingSettings
 from edgeemu.scheme.eviction import EvictionPolicy
-from edgeemu.scheme.sizes.lengths import ReplyLengths
+from edgeemu.scheme.serving.users import Request, make_ticket
+from edgeemu.scheme.sizes.lengths import ReplyLengths, frame_length
 from edgeemu.scheme.sizes.stage import SizedStage
 from edgeemu.scheme.stage import Forecast, Meter, Quantity
 from edgeemu.scheme.stage_outputs import Estimate
@@ -208,7 +210,17 @@ class CachingStage(SizedStage[S]):
             return None
         if link == "transit" and self.topology.graph is None:
             return None
-        return super().reply_lengths(link, published)
+        replies = super().reply_lengths(link, published)
+        if replies is None or link != "transit" or not self.settings.ask_neighbours:
+            return replies
+        # Enquiries and loans go every way, so only its length marks a frame as a reply.
+        ticket = make_ticket(cell(self.topology.cells - 1), 1)
+        file = self.catalog.files - 1
+        others: list[Message] = [kind(ticket, file) for kind in (Request, Enquiry, Borrow)]
+        others += [Holding(ticket, True)]
+        if self.settings.copy == "central":
+            others += [RankedRequest(ticket, file, self.topology.cells)]
+        return replace(replies, direction=None, shortest=1 + max(map(frame_length, others)))
 
     def forecast(self) -> Forecast:
         """As a rough guess, a cache hits on the more popular half of the files that it can hold."""

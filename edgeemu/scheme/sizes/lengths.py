@@ -55,10 +55,12 @@ class ReplyLengths:
     """The length of the frame."""
     weights: Floats
     """How often that file comes with that length, in any unit."""
-    direction: int = DOWN
-    """Which way the replies go."""
+    direction: int | None = DOWN
+    """Which way the replies go, or None for any."""
     exact: bool = True
     """False if the weights are only a rule of thumb, so that they predict nothing."""
+    shortest: int = 0
+    """A frame of fewer bytes is taken for no reply, where other frames go the same way."""
 
 
 def frame_length(message: Message) -> int:

@@ -8,7 +8,6 @@ import pyarrow as pa
 from edgeemu.maths import Floats
 from edgeemu.scenario.model import Scenario
 from edgeemu.scenario.topology.graph.model import Graph
-from edgeemu.scenario.topology.places import to_metres
 from edgeemu.trace.store.paths import first_places, paths_table
 
 _MOST_GENERATED_USERS: Final = 100_000
@@ -48,9 +47,7 @@ def numbering_tables(scenario: Scenario) -> dict[str, pa.Table]:
 def _graph_tables(graph: Graph, sites: Floats | None) -> dict[str, pa.Table]:
     """A node with no position has NaN for `x` and `y`."""
     if sites is None:
-        sites = np.full((len(graph.next_hops), 2), np.nan)
-        if graph.degrees is not None and (known := np.isfinite(graph.degrees[:, 0])).any():
-            sites[known] = to_metres(graph.degrees[known], graph.degrees[known])
+        sites = graph.sites
     nodes = {"number": np.arange(len(sites)), "next_hop": graph.next_hops}
     edges = {
         "from": graph.ends[:, 0],

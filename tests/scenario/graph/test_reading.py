@@ -51,6 +51,11 @@ def test_the_named_origin_picks_its_piece(tmp_path):
     assert scenario.topology.path(0) == [0, 1]
 
 
+def test_gml_may_be_on_one_line(tmp_path):
+    text = 'Creator "igraph" graph [ node [ id 0 ] node [ id 1 ] edge [ source 0 target 1 ] ]'
+    assert load(written(tmp_path, text))[0].topology.cell_ids == ["0", "1"]
+
+
 def test_lengths_can_be_ignored(tmp_path):
     scenario, _ = load(written(tmp_path, gml(*QUIRKY), by_length=False))
     assert {latency for latency, _ in edges(scenario.topology).values()} == {MS}

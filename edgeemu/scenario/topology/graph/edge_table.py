@@ -37,8 +37,8 @@ def read_listing(rows: Rows, source: str, said: list[str]) -> Listing:
     """Nodes are in the order in which they first appear. Warnings are added to `said`."""
     if "to" not in rows.table.column_names:
         raise InputError(
-            f"{source}: no column gives each edge's second node. Start the file with a header "
-            "such as from,to,latency, or name the column in network.columns.to."
+            f"{source}: no row gives an edge's second node, and a graph needs an edge. Start the "
+            "file with a header such as from,to,latency, or name the column in network.columns.to."
         )
     limits.GRAPH_EDGES.check(len(rows.table) - rows.table["to"].null_count, "network.from")
     limits.GRAPH_NODES.check(rows.table["to"].null_count, "network.from")

@@ -21,7 +21,7 @@ from edgeemu.tables.io.decoding import decode_text
 from edgeemu.tables.io.text import sample
 from edgeemu.tables.io.unpacking import Content
 
-_GML_OPENING: Final = re.compile(r"^[ \t]*graph\s*\[", re.MULTILINE)
+_GML_OPENING: Final = re.compile(r'^[ \t]*(?:Creator\s+"[^"\n]*"\s+)?graph\s*\[', re.MULTILINE)
 _XML_DECLARATION: Final = re.compile(r"\A<\?xml[^>]*\?>")
 _LONGEST_REASON: Final = 200
 

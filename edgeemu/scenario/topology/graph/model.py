@@ -12,6 +12,7 @@ from edgeemu.engine import CELL
 from edgeemu.engine.links import LinkClass, Transit
 from edgeemu.maths import Floats, Ints
 from edgeemu.scenario.topology.graph import paths
+from edgeemu.scenario.topology.places import to_metres
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,14 @@ class Graph:
     """The cells that have users, if not all do."""
     degrees: Floats | None = None
     """Each cell's latitude and longitude, or NaN, where a file gave the graph."""
+
+    @cached_property
+    def sites(self) -> Floats:
+        """`degrees` in metres east and north of their middle, or NaN."""
+        sites = np.full((len(self.next_hops), 2), np.nan)
+        if self.degrees is not None and (known := np.isfinite(self.degrees[:, 0])).any():
+            sites[known] = to_metres(self.degrees[known], self.degrees[known])
+        return sites
 
     @cached_property
     def neighbours(self) -> list[list[int]]:
@@ -76,6 +85,12 @@ class Graph:
     def link(self, one: int, other: int) -> LinkClass:
         """The edge between two neighbours."""
         return self.transit.edges[CELL + min(one, other), CELL + max(one, other)]
+
+    def behind(self, cells: Ints) -> Ints:
+        """These cells, and all whose paths cross one of them."""
+        marks = np.zeros(len(self.next_hops), np.int64)
+        marks[cells] = 1
+        return np.flatnonzero(self._along_paths(marks))
 
     def _along_paths(self, first_steps: NDArray[Any]) -> NDArray[Any]:
         """Sums over each cell's path, by doubling the stretch that is summed."""
