@@ -78,7 +78,7 @@ class KnownPrefixScorer(RecoveryScorer):
         why = f"the files' first {size:,} bytes are too much alike to tell them apart."
         longest = self.stage.catalog.payload - 1
         while size < longest:
-            size = min(2 * size, longest)
+            size = min(max(1, 2 * size), longest)
             if self.tell_apart(size, rank):
                 return f'{why} Set {self.key}.known_prefix to "{size} B".'
         return f"{why} No known_prefix does, so use files that differ more."
