@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 
+import edgeemu
 from edgeemu.experiments.run import measure
 
 FAULTS = Path(__file__).parent / "faults"
@@ -49,3 +50,28 @@ def test_an_attack_breaks_the_fault_and_not_the_mended_scheme(fault):
     faulty = measure(scenario, changes, plugins=[FAULTS / f"{fault}.py"])
     assert faulty["attacks"]["eve"]["verdict"] == "broken"
     assert measure(scenario, changes)["attacks"]["eve"]["verdict"] == mended
+
+
+def is_like(found, fault):
+    """Whether an adversary that a challenge found is one that the mend should stop.
+
+    Stronger ones break the mended schemes too, as by reading the caches' packets on their way.
+    """
+    if fault == "unpadded_fills":
+        return found["attack"] == "placement" and found["sees"] != "payloads"
+    if fault == "no_transform":
+        return "known_prefix" in found and found["phases"] == ["delivery"]
+    return found["in_model"]
+
+
+@pytest.mark.full
+@pytest.mark.filterwarnings("ignore:.*refill measures")
+@pytest.mark.parametrize("fault", CASES)
+def test_a_challenge_breaks_the_fault_with_no_hint_and_not_the_mended_scheme(tmp_path, fault):
+    def breaks(name, plugins):
+        options = {"plugins": plugins, "time": 0, "inline": True, "out": tmp_path / name}
+        (claim,) = edgeemu.challenge(CASES[fault][0], **options).result["claims"]
+        return any(is_like(found, fault) for found in claim["broken_by"])
+
+    assert breaks("faulty", [FAULTS / f"{fault}.py"])
+    assert not breaks("mended", [])
