@@ -129,3 +129,13 @@ def test_a_bucket_of_100_000_files_takes_no_row_of_that_length_for_each_reply():
     tracemalloc.stop()
     assert named.reshape(-1, 2).tolist() == [[2, 3]] * 5000
     assert peak < 200e6
+
+
+def test_counting_in_bands_drops_no_file_of_the_beam():
+    draws = np.random.default_rng(3)
+    rows = np.repeat(np.arange(3), [10, BEAM, 5000])
+    shares = 10 ** draws.uniform(-4, 0, len(rows))
+    contends = inference._contenders(rows, shares, 3)
+    assert contends[rows < 2].all()
+    assert contends[rows == 2][np.argsort(-shares[rows == 2])[:BEAM]].all()
+    assert contends.sum() < 5 * BEAM

@@ -47,6 +47,9 @@ class Emissions:
             np.concatenate([times / totals[seen_files], (1 - unusual_share) * variety / totals]),
         )
         self._keys = symbols * count + files
+        self._usual = np.searchsorted(self._lengths, usual)
+        self._usual_chances = self._own_chances(self._usual, np.arange(count))
+        self._varies = np.bincount(files, minlength=count) > 1
 
         own = np.bincount(symbols, self._chances * popularity[files], len(self._unusual))
         self.shares: Floats = own + self._unusual * np.sum(popularity * self._straying)
@@ -68,13 +71,19 @@ class Emissions:
 
     def joint(self, symbols: Ints, files: Ints) -> Floats:
         """The chance of each pair, for a reply of which nothing else is known."""
-        keys = symbols * self._count + files
-        places = np.minimum(np.searchsorted(self._keys, keys), len(self._keys) - 1)
-        own = np.where(self._keys[places] == keys, self._chances[places], 0.0)
+        is_usual = symbols == self._usual[files]
+        own = is_usual * self._usual_chances[files]
+        others = np.flatnonzero(self._varies[files] & ~is_usual)  # only these need a search
+        own[others] = self._own_chances(symbols[others], files[others])
         joint: Floats = self._popularity[files] * (
             own + self._straying[files] * self._unusual[symbols]
         )
         return joint
+
+    def _own_chances(self, symbols: Ints, files: Ints) -> Floats:
+        keys = symbols * self._count + files
+        places = np.minimum(np.searchsorted(self._keys, keys), len(self._keys) - 1)
+        return np.where(self._keys[places] == keys, self._chances[places], 0.0)
 
     def likeliest(self, symbols: Ints) -> csr_array:
         """A row for each symbol, which marks the files that its length alone suggests."""

@@ -25,6 +25,7 @@ from edgeemu.maths import Bools, Floats, Ints
 BEAM: Final = 64
 _LEAST_CHANCE: Final = 1e-4
 """A file that is less likely than this share of the likeliest is not followed."""
+_BANDS: Final = 64
 _LONGEST_PIECE: Final = 500
 """A longer visit is judged in pieces, which can advance together."""
 _PIECES_AT_ONCE: Final = 512
@@ -92,8 +93,21 @@ class HiddenMarkovModel:
         most = np.zeros(len(symbols))
         np.maximum.at(most, rows, chances)
         kept = np.flatnonzero(chances >= _LEAST_CHANCE * most[rows])
+        kept = kept[_contenders(rows[kept], chances[kept] / most[rows[kept]], len(symbols))]
         kept = kept[heaviest(rows[kept], chances[kept], BEAM)]
         return rows[kept], files[kept], lifts[kept], chances[kept]
+
+
+def _contenders(rows: Ints, shares: Floats, count: int) -> Bools:
+    """Which files may be in their row's beam, by their `shares` of its greatest chance.
+
+    To count them in bands of chance is far quicker than to sort them all.
+    """
+    bands = (np.log(shares) * ((_BANDS - 1) / np.log(_LEAST_CHANCE))).astype(np.int64)
+    sizes = np.bincount(rows * _BANDS + bands, minlength=count * _BANDS).reshape(count, _BANDS)
+    last_bands = np.count_nonzero(sizes.cumsum(axis=1) < BEAM, axis=1)
+    contends: Bools = bands <= last_bands[rows]
+    return contends
 
 
 def _groups(opens: Bools) -> Iterator[tuple[Ints, Ints]]:
