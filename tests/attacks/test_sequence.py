@@ -206,6 +206,73 @@ def test_one_users_link_leaves_it_nobody_to_learn_from(tmp_path):
     assert figure(result)["measured"] is None
 
 
+def test_one_cell_as_the_tap_has_users_in_both_halves(tmp_path):
+    """Users are dealt to the four cells in turn, so those of cell 0 all have even numbers."""
+    changes = SHORT_VIDEO | {"adversary": {"eve": {"attack": "sequence", "taps": ["cell-0"]}}}
+    run = edgeemu.run("video", set=changes, inline=True, out=tmp_path / "run")
+    assert figure(run.result)["measured"] == 0
+    assert replay.attack(run.path) == run.result["attacks"]
+
+
+WALKING = {
+    "cells": {"grid": {"spacing": "100 m", "radius": "300 m"}, "range": "40 m", "cache": "9 MB"},
+    "users": {"count": 300, "disc": "300 m", "speed": "10 m/s"},
+}
+
+
+@pytest.mark.parametrize(
+    ("changes", "said"),
+    [
+        ({"users.count": 10, "workload.rate": 10}, "overlap another"),
+        ({"workload.visit.gap": "31 min"}, "cut at a pause"),
+        ({"workload.visit.gap": "100 ms", "links.access.jitter": "500 ms"}, "out of turn"),
+        (WALKING, "the tap missed"),
+    ],
+)
+def test_visits_that_it_cannot_follow_are_no_sign_of_safety(changes, said):
+    """Undisturbed, these titles are all named."""
+    small = {"workload.requests": 360, "adversary": {"eve": {"attack": "sequence"}}}
+    result = measure("video", SHORT_VIDEO | small | changes)
+    assert result["attacks"]["eve"]["verdict"] == "inconclusive"
+    assert said in result["attacks"]["eve"]["reason"]
+    assert figure(result, "item_error")["predicted"] is None
+
+
+def albums(user=lambda visit, part: visit, gap=1, padded_alike=False):
+    """120 visits to 20 albums of five files. The first two files' sizes name the album."""
+    rows = []
+    for visit, album in enumerate(np.random.default_rng(2).integers(20, size=120).tolist()):
+        sizes = [100] * 5 if padded_alike else [100 + album % 5, 100 + album // 5, 100, 100, 100]
+        for part, size in enumerate(sizes):
+            time = 10_000 * visit + gap * part
+            rows.append((time, f"u{user(visit, part)}", f"a{album}-{part}", size))
+    return rows
+
+
+@pytest.mark.parametrize(
+    ("rows", "changes", "said"),
+    [
+        (albums(gap=1900), {}, "alone in their visit"),
+        (albums(lambda visit, part: 5 * visit + part), {}, "alone in their visit"),
+        (albums(lambda visit, part: int(visit == 7)), {}, "no user in the other half"),
+        (albums(lambda visit, part: visit % 2, padded_alike=True), {}, "so few users"),
+        (albums(gap=0), {"links.access.jitter": "2 s"}, "out of turn"),
+        (albums(), {"workload.rate": 0.0002}, "by made-up times"),
+    ],
+)
+def test_a_log_that_it_cannot_follow_is_no_sign_of_safety(tmp_path, rows, changes, said):
+    entry = measure(of_log(write_log(tmp_path, rows)), changes)["attacks"]["eve"]
+    assert entry["verdict"] == "inconclusive"
+    assert said in entry["reason"]
+
+
+@pytest.mark.parametrize("padded_alike", [False, True])
+def test_a_log_that_it_can_follow_leaves_no_doubt_whatever_the_error(tmp_path, padded_alike):
+    result = measure(of_log(write_log(tmp_path, albums(padded_alike=padded_alike))))
+    assert result["attacks"]["eve"]["verdict"] is None
+    assert figure(result)["measured"] == pytest.approx(0.95 * padded_alike, abs=0.1)
+
+
 @pytest.mark.full
 @pytest.mark.parametrize(
     ("padding", "named"),
@@ -215,3 +282,4 @@ def test_it_reaches_the_reference_on_a_real_log(shared, padding, named):
     scenario = of_log(shared / "data" / "nasa-1995.tsv.xz", padding=padding)
     result = measure(scenario, {"workload.keep": [200]})
     assert 1 - figure(result)["measured"] >= named - 0.02
+    assert result["attacks"]["eve"]["verdict"] is None

@@ -9,7 +9,7 @@ from msgspec import structs
 from edgeemu.attacks.attack import Access, Attack, Brief
 from edgeemu.attacks.scoring.guesses import Guesses
 from edgeemu.attacks.sequence.model import Attacker, Crawl, Tapped
-from edgeemu.attacks.sequence.scorer import HALVES, SequenceScorer, replies_to_users
+from edgeemu.attacks.sequence.scorer import HALVES, SequenceScorer, half, replies_to_users
 from edgeemu.engine import index
 from edgeemu.maths import Ints
 from edgeemu.scenario.schema.settings import Settings
@@ -39,15 +39,17 @@ class Sequence(Attack[Settings]):
     def __init__(self, brief: Brief[Settings]) -> None:
         super().__init__(brief)
         self._crawl: Crawl | None = None
+        self._stride = 1
         self._listeners = {name: _Listener() for name in HALVES}
 
     def observe(self, view: View) -> None:
         if "crawl" in view.granted:
             self._crawl = Crawl(**view.granted["crawl"])
+        self._stride = view.granted.get("stride", self._stride)
         rows = np.flatnonzero(replies_to_users(view))
         tapped = Tapped(index(view.receiver[rows]), view.time[rows], view.length[rows])
         for parity, (name, listener) in enumerate(self._listeners.items()):
-            own = tapped.users % 2 == parity
+            own = half(tapped.users, self._stride) == parity
             listener.hear(view.first + rows[own], tapped.rows(own))
             if name in view.granted:
                 listener.learn(view.granted[name])

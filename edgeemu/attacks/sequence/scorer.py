@@ -8,8 +8,17 @@ import numpy as np
 from edgeemu.attacks.attack import Scorer
 from edgeemu.attacks.scoring.finding import Finding
 from edgeemu.attacks.scoring.guesses import Guesses
+from edgeemu.attacks.sequence.handicaps import (
+    MOST_MISSED,
+    MOST_MISSED_IN_ANY_LOG,
+    Handicap,
+    doubts,
+    hearing_handicaps,
+)
+from edgeemu.attacks.sequence.model import Tapped
 from edgeemu.attacks.sequence.model.items import row_kinds
-from edgeemu.engine import USER, index, role
+from edgeemu.engine import CELL, USER, index, role
+from edgeemu.engine.addresses import parse
 from edgeemu.engine.messages import Ack
 from edgeemu.errors import InputError
 from edgeemu.maths import Bools, Ints
@@ -21,12 +30,17 @@ from edgeemu.scheme.sizes.padding import best_error
 from edgeemu.scheme.sizes.repair import more_padding
 from edgeemu.scheme.sizes.stage import REPLY_HEADER, USER_LINKS, RequestedFiles, SizedStage
 from edgeemu.trace.batch import Batch, Frames
-from edgeemu.trace.view import View, tap_class
+from edgeemu.trace.view import View, tap_classes
 
-HALVES: Final = ("for_even_users", "for_odd_users")
+HALVES: Final = ("for_first_half", "for_second_half")
 """The names of the grants, by the half that is attacked with each."""
-_MOST_OVERLAP: Final = 0.002
-"""The closed form is left out if more of the replies than this share interrupt another visit."""
+_MOST_FLAWED: Final = 0.01
+"""The closed form is left out if more of the replies than this share are in flawed visits."""
+
+
+def half(users: Ints, stride: int) -> Ints:
+    """Which half each user is in. Runs of `stride` users take turns."""
+    return users // stride % 2
 
 
 def replies_to_users(frames: View | Frames) -> Bools:
@@ -45,9 +59,14 @@ class SequenceScorer(Scorer):
         self._check()
         self._requested = RequestedFiles(stage)
         self._has_crawled = False
-        self._shown: list[Ints] = []  # the request and the user behind each frame in the view
+        self._shown: list[Ints] = []  # the request, user and time of each frame in the view
         self._metrics: dict[str, Metric] = {}
         self._scored = 0
+        self._handicapped: list[Doubt] = []
+        # Users without places are dealt to the cells in turn, so one cell's may all be even.
+        nodes = [node for tap in self.access.taps if (node := parse(tap)) is not None]
+        taps_a_cell = any(role(node) == CELL for node in nodes)
+        self._stride = stage.topology.cells if taps_a_cell else 1
 
     def _check(self) -> None:
         stage = self.stage
@@ -57,7 +76,7 @@ class SequenceScorer(Scorer):
                 "read. Attack a stage that carries real lengths."
             )
         for tap in self.access.taps:
-            if tap_class(tap) not in USER_LINKS:
+            if tap_classes(tap, stage.links).isdisjoint(USER_LINKS):
                 raise InputError(
                     f"{self.key}.taps: {tap} does not show whose reply a frame is, so it has no "
                     f'visits to follow. Tap "{stage.user_link}", or use the attack "fingerprint".'
@@ -81,13 +100,13 @@ class SequenceScorer(Scorer):
         frames = batch.frames
         is_real = frames.request >= self.stage.requests.first
         rows = rows[(replies_to_users(frames) & is_real)[rows]]
-        granted: dict[str, Any] = {}
+        granted: dict[str, Any] = {"stride": self._stride}
         if len(rows) and not self._has_crawled:
             self._has_crawled = True
             lengths = REPLY_HEADER + self.stage.lengths.padded
             granted["crawl"] = {"lengths": lengths, "items": self._items()}
         for parity, name in enumerate(HALVES):
-            others = rows[index(frames.receiver[rows]) % 2 != parity]
+            others = rows[half(index(frames.receiver[rows]), self._stride) != parity]
             if len(others):
                 granted[name] = {
                     "files": self._requested.of(frames.request[others]),
@@ -103,11 +122,15 @@ class SequenceScorer(Scorer):
 
     def feed(self, batch: Batch, rows: Ints) -> None:
         frames = batch.frames
-        self._shown.append(np.stack([frames.request[rows], index(frames.receiver[rows])]))
+        users = index(frames.receiver[rows])
+        self._shown.append(np.stack([frames.request[rows], users, frames.sent[rows]]))
 
     def score(self, answer: Guesses) -> None:
-        requests, users = np.hstack(self._shown)[:, answer.frames]
+        requests, users, times = np.hstack(self._shown)[:, answer.frames]
         counted = self.stage.counted(requests)
+        if not counted.any():
+            return
+        handicaps = self._handicaps(requests, users, times)
         requests, users = requests[counted], users[counted]
         files = self._requested.of(requests)
         guessed, blind = (np.asarray(answer.fields[key])[counted] for key in ("file", "blind"))
@@ -120,26 +143,42 @@ class SequenceScorer(Scorer):
             "error": _mean_by_user(guessed != files, users),
             "prior_error": _mean_by_user(blind != files, users),
         }
+        self._handicapped = doubts(handicaps, guessed != files)
         if (parts := self.stage.requests.parts) > 1:
-            predicted = self._least_item_error(requests, users)
+            predicted = self._least_item_error(handicaps)
             wrong = guessed // parts != files // parts
             self._metrics["item_error"] = _mean_by_user(wrong, users, predicted)
 
-    def _least_item_error(self, requests: Ints, users: Ints) -> float | None:
+    def _handicaps(self, requests: Ints, users: Ints, times: Ints) -> list[Handicap]:
+        """For the replies that are scored. Those of the warm-up are heard and taught too."""
+        workload = self.stage.requests
+        if workload.trace is None and workload.parts == 1:
+            return []
+        is_real = requests >= workload.first
+        requests, users, times = requests[is_real], users[is_real], times[is_real]
+        found = hearing_handicaps(workload, Tapped(users, times, np.zeros_like(times)), requests)
+        if workload.trace is not None:
+            files, halves = self._requested.of(requests), half(users, self._stride)
+            untaught = ~np.isin(2 * files + halves, 2 * files + 1 - halves)
+            what = "are for files that no user in the other half asked for"
+            fix = "Use a longer log, with more users."
+            found.append(Handicap(untaught, what, fix, MOST_MISSED_IN_ANY_LOG))
+        counted = self.stage.counted(requests)
+        return [each.of(counted) for each in found]
+
+    def _least_item_error(self, handicaps: list[Handicap]) -> float | None:
         """Items whose parts have the same padded lengths look alike, and the likeliest is named.
 
-        That takes whole visits, each heard once and apart from the user's others.
+        That takes whole visits, each heard once, in turn and apart from the user's others.
         """
         workload = self.stage.requests
         items = self._items()
         assert items is not None and workload.memory is not None
         if len(workload.memory.keys) > 1 or self.stage.scenario.lossy:
             return None
-        if len(requests) != workload.count - workload.warmup:
+        if self._scored != workload.count - workload.warmup:
             return None
-        visits = workload.visits(requests)[np.argsort(users, kind="stable")]
-        interruptions = np.count_nonzero(np.diff(visits)) + 1 - len(np.unique(visits))
-        if interruptions > _MOST_OVERLAP * len(visits):
+        if np.any([each.replies for each in handicaps], axis=0).mean() > _MOST_FLAWED:
             return None
         kinds = row_kinds(self.stage.lengths.padded[items])
         return best_error(kinds, workload.frequencies()[items].sum(axis=1))
@@ -147,8 +186,8 @@ class SequenceScorer(Scorer):
     def finish(self, published: Mapping[str, Any]) -> Finding:
         if not self._scored:
             why = (
-                "it learns from the users with even numbers to attack the odd ones, and the other "
-                "way round, but one half had no reply. Tap more users' links."
+                "it learns from one half of the users to attack the other, but one half had no "
+                "reply. Tap more users' links."
             )
             return Finding(
                 dict.fromkeys(("error", "prior_error"), Metric()),
@@ -191,12 +230,24 @@ class SequenceScorer(Scorer):
     def _doubts(self) -> list[Doubt]:
         workload = self.stage.requests
         if workload.trace is not None or workload.parts > 1:
-            return []
+            return self._handicapped or self._imprecision()
         why = (
             "these made-up users ask for files in no order, as real ones do not, so this figure "
             "says nothing of safety. Set workload.visit, or name a log with users in workload.from."
         )
         return [Doubt("power", why)]
+
+    def _imprecision(self) -> list[Doubt]:
+        error = self._metrics["error"]
+        assert error.measured is not None
+        least = error.low or 0
+        if error.measured - least <= MOST_MISSED:
+            return []
+        why = (
+            f"the replies go to so few users that it might name {1 - least:.0%} of them among "
+            "others. Use more users. In a log, a proxy may stand for many."
+        )
+        return [Doubt("precision", why)]
 
 
 def _mean_by_user(wrong: Bools, users: Ints, predicted: float | None = None) -> Metric:
