@@ -17,7 +17,7 @@ from edgeemu.report.terminal import say
 if TYPE_CHECKING:
     from edgeemu.trace.query.selection import Selection
 
-FORMATS: Final = ("table", "jsonl", "csv", "pcapng")
+FORMATS: Final = ("table", "jsonl", "csv", "pcapng", "html")
 TABLE_ROWS: Final = 20
 
 
@@ -74,9 +74,11 @@ def trace(
         str | None,
         typer.Option("--format", metavar="|".join(FORMATS), help="By default, --out's suffix."),
     ] = None,
-    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write to this file.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A file. x.html is an explorer.")
+    ] = None,
 ) -> None:
-    """Show, count or export the frames of a run, their causes, and what adversaries guessed."""
+    """Show, explore or export the frames of a run, their causes, and what adversaries guessed."""
     from edgeemu.report.run.questions import notes
     from edgeemu.trace.query.filters import read_filters
     from edgeemu.trace.query.selection import Selection
@@ -108,6 +110,11 @@ def trace(
         say(f"note: {note}")
     if form == "table":
         deliver_lines(_lines(selection, summary, facts, guesses, why is not None), out)
+    elif form == "html":
+        from edgeemu.report.explorer.page import render
+
+        page = render(selection)
+        deliver(lambda file: file.write(page), out)
     else:
         deliver(_exporter(selection, form, summary, facts, guesses), out)
 
@@ -168,6 +175,8 @@ def _check_question(
         raise InputError(f"{' and '.join(flags)} are different listings. Give one of them.")
     if adversary is not None and flags and not summary:
         raise InputError(f"{flags[0]} shows ground truth, which no adversary sees. Leave out --as.")
+    if flags and form == "html":
+        raise InputError(f"{flags[0]} has no html. Leave it out: the page has facts and guesses.")
     if facts and form not in ("table", "jsonl"):
         raise InputError(f"--facts has no {form}, as facts differ in their fields. Choose jsonl.")
     if guesses is not None and form not in ("table", "jsonl", "csv"):
@@ -182,9 +191,12 @@ def _format(given: str | None, out: Path | None, summary: bool) -> str:
         raise InputError("--summary has no packets for pcapng. Choose table, jsonl or csv.")
     if form == "pcapng" and not out and sys.stdout.isatty():
         raise InputError("pcapng is not for a terminal. Give --out FILE, or pipe it to tshark -r -")
+    if form == "html" and not out and sys.stdout.isatty():
+        raise InputError("html is not for a terminal. Give --out FILE.html")
     return form
 
 
 def _format_by_suffix(out: Path | None) -> str:
     suffix = out.suffix[1:].lower() if out else ""
+    suffix = "html" if suffix == "htm" else suffix
     return suffix if suffix in FORMATS else "table"

@@ -9,5 +9,5 @@ Escaping users' text is the job of those two, and `numbers` writes figures alike
 page of a single run has diagrams that a document cannot hold, and so a template of its own.
 
 `run` and `sweep` hold what is shown of each. `plots` draws with Matplotlib, and `maps` lays out
-the network for SVG.
+the network for SVG. `explorer` writes the page on which a reader questions a trace.
 """

@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+from collections.abc import Sequence
 from importlib import resources
 from pathlib import Path
 from typing import Any, Final
@@ -19,8 +20,8 @@ from edgeemu.trace.export.text import write_file
 _MOST_FRONTIERS: Final = 8
 
 
-def fill(template: str, **values: Any) -> bytes:
-    """The page, from a file in `templates`."""
+def fill(template: str, scripts: Sequence[str] = ("report.js",), /, **values: Any) -> bytes:
+    """The page, from files in `templates`. Its `scripts` are joined into the one that may run."""
     pages = jinja2.Environment(
         loader=jinja2.PackageLoader("edgeemu.report"),
         autoescape=True,
@@ -31,7 +32,8 @@ def fill(template: str, **values: Any) -> bytes:
     )
     pages.filters |= {"counted": counted, "number": number, "volume": traffic.volume}
     pages.filters["listed"] = verdicts.listed
-    script = (resources.files("edgeemu.report") / "templates/report.js").read_text("utf-8")
+    folder = resources.files("edgeemu.report") / "templates"
+    script = "".join((folder / name).read_text("utf-8") for name in scripts)
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     page = pages.get_template(template).render(script=script, script_hash=digest, **values)
     return page.encode(errors="replace")

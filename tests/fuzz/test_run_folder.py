@@ -21,6 +21,7 @@ import pyarrow.parquet as pq
 import tomli_w
 
 from edgeemu import InputError
+from edgeemu.report.explorer import page as explorer
 from edgeemu.report.plots import images
 from edgeemu.report.run import differences, frames, page
 from edgeemu.trace.export.pcapng import write_pcapng
@@ -154,6 +155,7 @@ def readers(folder, sound, dice):
     yield lambda: differences.diff_lines(RunFolder(folder), sound)
     yield lambda: list(RunFolder(folder).batches("probabilistic"))
     yield lambda: page.render(RunFolder(folder))
+    yield lambda: explorer.render(select())
 
 
 def test_a_damaged_folder_is_read_or_refused(tmp_path, monkeypatch):

@@ -8,26 +8,36 @@ from typing import Any, Final
 
 from edgeemu.engine.links import OUTWARDS
 from edgeemu.report import maps
+from edgeemu.report.explorer import page as explorer
 from edgeemu.report.html import fill
 from edgeemu.report.plots.images import stage_images
 from edgeemu.report.run import sequence, traffic, verdicts
 from edgeemu.report.run.frame_sample import sample
 from edgeemu.report.run.summary import BEYOND
 from edgeemu.trace.export.text import write_file
+from edgeemu.trace.query.filters import Filters
+from edgeemu.trace.query.selection import Selection
 from edgeemu.trace.store.folder import RunFolder, reading
 
 _LONGEST_SCENARIO: Final = 200_000
+_EXPLORER: Final = "explorer.html"
 
 
 def write_report(run: RunFolder, out: Path | None = None) -> Path:
-    """Writes the page to `out`, or else to `report.html` in the run folder. Returns its path."""
-    page = render(run)
+    """Writes the page to `out`, or else to `report.html` in the run folder. Returns its path.
+
+    A report in the run folder links to an explorer beside it. Elsewhere it stands alone.
+    """
+    page = render(run, None if out else _EXPLORER)
+    if not out:
+        frames = explorer.render(Selection(run, Filters()))
+        write_file(run.path / _EXPLORER, lambda file: file.write(frames))
     path = out or run.path / "report.html"
     write_file(path, lambda file: file.write(page))
     return path
 
 
-def render(run: RunFolder) -> bytes:
+def render(run: RunFolder, explorer_link: str | None = None) -> bytes:
     """The whole page, as UTF-8."""
     manifest = run.manifest
     names = dict.fromkeys([*(part.stage for part in run.trace), *manifest.stages])
@@ -43,6 +53,7 @@ def render(run: RunFolder) -> bytes:
     return fill(
         "report.html",
         beyond_model=BEYOND,
+        explorer=explorer_link,
         bins=traffic.BINS,
         run=manifest,
         seed=run.scenario.get("seed"),

@@ -23,8 +23,8 @@ Logged = dict[str, Any]
 _SLICE_ROWS: Final = 1024
 
 
-def facts(run: RunFolder, filters: Filters) -> Iterator[Logged]:
-    """The facts that pass the filters, whatever the limit.
+def facts(run: RunFolder, filters: Filters, times: Ints | None = None) -> Iterator[Logged]:
+    """The facts that pass the filters, whatever the limit. With `times`, only those logged then.
 
     Where a filter fits only frames, they are those logged where and when a matching frame was
     sent or arrived.
@@ -35,7 +35,7 @@ def facts(run: RunFolder, filters: Filters) -> Iterator[Logged]:
         if filters.stages and part.stage not in filters.stages:
             continue
         streams = [
-            _logged(run, part.stage, kind, columns, _rows(columns, filters), filters)
+            _logged(run, part.stage, kind, columns, _rows(columns, filters, times), filters)
             for kind, columns in run.truth(part, kinds).items()
         ]
         for fact in heapq.merge(*streams, key=itemgetter("time")):
@@ -63,8 +63,10 @@ def last_request(run: RunFolder) -> int | None:
     return max(numbers, default=None)
 
 
-def _rows(columns: Columns, filters: Filters) -> Ints:
+def _rows(columns: Columns, filters: Filters, times: Ints | None) -> Ints:
     keep = (columns["time"] >= filters.since) & (columns["time"] < filters.until)
+    if times is not None:
+        keep &= np.isin(columns["time"], times)
     if filters.nodes:
         keep &= np.isin(columns["node"], filters.nodes)
     if filters.follow is not None:
