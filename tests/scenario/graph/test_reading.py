@@ -56,6 +56,17 @@ def test_gml_may_be_on_one_line(tmp_path):
     assert load(written(tmp_path, text))[0].topology.cell_ids == ["0", "1"]
 
 
+def test_a_label_that_names_something_else_gets_its_number(tmp_path):
+    text = "from,to,latency\ncell-0,core,1 ms\ncore,cell-1,1 ms\n"
+    [warning] = load(written(tmp_path, text))[1]
+    assert warning.endswith(": 'core is cell-1', 'cell-1 is cell-2'.")
+
+
+def test_whole_numbers_with_a_point_name_the_same_nodes(tmp_path):
+    text = "from,to,lat,lon\n1,,50.0,8.0\n1,2.0,,\n2,3.0,,\n"
+    assert load(written(tmp_path, text))[0].topology.cell_ids == ["1", "2", "3"]
+
+
 def test_lengths_can_be_ignored(tmp_path):
     scenario, _ = load(written(tmp_path, gml(*QUIRKY), by_length=False))
     assert {latency for latency, _ in edges(scenario.topology).values()} == {MS}

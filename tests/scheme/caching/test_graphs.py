@@ -13,6 +13,7 @@ import edgeemu
 from edgeemu import extend as ee
 from edgeemu.errors import InputError
 from edgeemu.experiments.run import measure
+from edgeemu.kernel_choice import choose
 
 COPIES = ["everywhere", "down", "central", "random"]
 TREE = {
@@ -193,6 +194,26 @@ def test_it_serves_through_faults_on_any_hosts(copy, ask, hide, parent):
     changes |= {"fault": FAULTS, "links.transit": {"loss": 0.02, "jitter": "1 ms"}}
     one, many = (measure(TREE, changes, hosts) for hosts in (1, 4))
     assert (one["digest"], measured(one)["delivered"]) == (many["digest"], 150)
+
+
+FAULTY = {
+    "replacement": {"copy": "central", "ask_neighbours": True, "parent_cache": 20},
+    "fault": FAULTS,
+    "links.transit": {"loss": 0.02, "jitter": "1 ms"},
+}
+
+
+@pytest.mark.skipif(choose().name != "compiled", reason="there is no compiled kernel")
+def test_both_kernels_give_one_digest(monkeypatch):
+    compiled = measure(TREE, FAULTY)["digest"]
+    monkeypatch.setenv("EDGEEMU_KERNEL", "python")
+    assert measure(TREE, FAULTY)["digest"] == compiled
+
+
+@pytest.mark.full
+def test_ray_gives_the_inline_digest(tmp_path):
+    run = edgeemu.run(TREE, set=FAULTY, actors=3, out=tmp_path / "run")
+    assert run.result["digest"] == measure(TREE, FAULTY)["digest"]
 
 
 @pytest.mark.parametrize(

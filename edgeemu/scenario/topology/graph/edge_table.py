@@ -29,6 +29,7 @@ COLUMNS: Final = (
 _TYPES: Final = {"text": pa.string(), "number": pa.float64()}
 _RATE_UNITS: Final = {unit.lower(): unit for unit in ("Mbps", "Gbps", "Mbit/s", "Gbit/s")}
 _SEEMS_STATED: Final = re.compile(r"(?i)latency|delay|rtt|weight|rate|bandwidth|capacity|speed")
+_WHOLE: Final = re.compile(r"\d+\.0")
 _BRACKETED: Final = re.compile(r"[(\[]\s*([^()\[\]]+?)\s*[)\]]\s*$")
 _SUFFIX: Final = re.compile(r"(?i)(?:latency|delay|rate|bandwidth|capacity)[\W_]*(\w+)$")
 
@@ -47,7 +48,7 @@ def read_listing(rows: Rows, source: str, said: list[str]) -> Listing:
     amounts = Amounts(source)
     listing = Listing()
     loose_ends = []
-    for line, row in zip(rows.lines.tolist(), rows.table.to_pylist(), strict=True):
+    for line, row in zip(rows.lines.tolist(), _records(rows.table), strict=True):
         row |= {end: as_name(row[end]) or NAMELESS for end in ("from", "to") if row[end]}
         listing.nodes.setdefault(row["from"], None)
         if row.get("lat") is not None and row.get("lon") is not None:
@@ -86,6 +87,17 @@ def as_table(listing: Listing) -> pa.Table:
         rows.append({"from": edge.one, "to": edge.other, "latency": latency, "rate": rate})
     schema = pa.schema({column.name: _TYPES[column.kind] for column in COLUMNS})
     return pa.Table.from_pylist(rows, schema)
+
+
+def _records(table: pa.Table) -> list[dict[str, Any]]:
+    """Where a column of whole numbers has gaps, as `to` may, pandas writes node 2 as 2.0."""
+    records: list[dict[str, Any]] = table.to_pylist()
+    edges = [row for row in records if row["to"]]
+    is_whole = all(_WHOLE.fullmatch(row["to"]) for row in edges)
+    if is_whole and not any(_WHOLE.fullmatch(row["from"]) for row in records):
+        for row in edges:
+            row["to"] = row["to"].removesuffix(".0")
+    return records
 
 
 def _header_unit(header: str, dimension: str, source: str) -> str | None:

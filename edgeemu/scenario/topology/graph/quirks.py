@@ -2,6 +2,9 @@
 
 import math
 
+from edgeemu.engine import CELL
+from edgeemu.engine.addresses import parse
+from edgeemu.engine.links import LINK_CLASSES
 from edgeemu.errors import InputError, nearest
 from edgeemu.scenario.topology.graph.listing import Edge, Listing, some
 
@@ -64,3 +67,17 @@ def connected(listing: Listing, origin: str | None, source: str, said: list[str]
         )
     nodes = {name: degrees for name, degrees in listing.nodes.items() if name in piece}
     return Listing(nodes, [edge for edge in listing.edges if edge.one in piece])
+
+
+def warn_of_taken_names(labels: list[str], source: str, said: list[str]) -> None:
+    """Taps and faults read a label such as `core` or `cell-1` as the name that it also is."""
+    taken = [
+        f"{label} is cell-{number}"
+        for number, label in enumerate(labels)
+        if label in LINK_CLASSES or parse(label) not in (None, CELL + number)
+    ]
+    if taken:
+        said.append(
+            f"{source}: some labels also name another node or a class of link, and a tap or a "
+            f"fault takes them for that. Relabel them, or use their numbers: {some(taken)}."
+        )

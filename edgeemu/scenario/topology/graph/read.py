@@ -43,6 +43,7 @@ def read_graph(
     listing = quirks.simplified(_read_listing(network, inputs), source, inputs.warnings)
     listing = quirks.connected(listing, origin, source, inputs.warnings)
     names = list(listing.nodes)
+    quirks.warn_of_taken_names(names, source, inputs.warnings)
     numbers = {name: number for number, name in enumerate(names)}
     ends = np.sort([(numbers[edge.one], numbers[edge.other]) for edge in listing.edges])
     degrees = np.array([each or (np.nan, np.nan) for each in listing.nodes.values()])
