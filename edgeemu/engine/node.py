@@ -144,10 +144,10 @@ class Node:
 
     def defer(self, action: Callable[..., None], *arguments: Any) -> Callable[[], None]:
         """A call to make from a later handler, which the trace still puts down to this request."""
-        kernel = self._kernel
-        request = kernel.request
+        request = self._kernel.request
 
         def resume() -> None:
+            kernel = self._kernel  # not kept in the closure, which is the node's own to hold
             current = kernel.request
             kernel.request = request
             action(*arguments)

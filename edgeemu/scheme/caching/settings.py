@@ -9,7 +9,7 @@ from edgeemu.scheme.sizes.stage import SizedSettings
 
 
 class CachingSettings(SizedSettings, frozen=True):
-    """The keys of a `CachingStage`, which are those of `replacement`."""
+    """The keys of a `CachingStage`: what its caches keep, evict and hide."""
 
     policy: str = "lru"
     """What a full cache evicts: `lru`, `fifo`, `lfu`, `sieve`, `lrfu`, `s3fifo`, `gdsf`, or the
