@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping
 
+from edgeemu.attacks.probe.rounds import Rounds
 from edgeemu.maths import Ints
 from edgeemu.scheme.serving.users import Reply, Request, owner
 from edgeemu.trace.batch import Frames
@@ -13,7 +14,8 @@ from edgeemu.trace.store.guess_log import GuessLog
 class ProbeFrames:
     """By ticket: the file that a probe asked for, and the places of its frames in the view."""
 
-    def __init__(self) -> None:
+    def __init__(self, rounds: Rounds) -> None:
+        self._rounds = rounds
         self._files: dict[int, int] = {}
         self._places: defaultdict[int, list[int]] = defaultdict(list)
 
@@ -25,9 +27,11 @@ class ProbeFrames:
             (chosen,) = (frames.of(kind)[rows] & is_own).nonzero()
             messages: list[Request | Reply] = list(frames.decode(kind, rows[chosen]))
             for place, message in zip(chosen.tolist(), messages, strict=True):
-                self._places[message.ticket].append(log.first + place)
+                if (probe := self._rounds.probe_of(message.ticket)) is None:
+                    continue
+                self._places[probe].append(log.first + place)
                 if isinstance(message, Request):
-                    self._files[message.ticket] = message.file
+                    self._files[probe] = message.file
 
     def save(
         self, log: GuessLog, question: str, truth: Mapping[int, bool], waits: Mapping[int, float]
@@ -43,12 +47,14 @@ class ProbeFrames:
             node=list(map(owner, tickets)),
             file=[self._files.get(ticket, -1) for ticket in tickets],
             score=[-waits[ticket] / 1e6 for ticket in tickets],
-            reason=[_reason(waits[ticket]) for ticket in tickets],
+            reason=[self._reason(waits[ticket]) for ticket in tickets],
             places=[self._places[ticket] for ticket in tickets],
         )
 
-
-def _reason(wait: float) -> str:
-    if math.isinf(wait):
-        return "no reply came"
-    return f"the reply took {wait / 1e6:.3f} ms, apart from its length"
+    def _reason(self, wait: float) -> str:
+        if math.isinf(wait):
+            return "no reply came"
+        mean = " on average" if self._rounds.repeats > 1 else ""
+        if self._rounds.goes_by_order:
+            return f"the reply overtook earlier ones by {abs(wait) / 1e6:.3f} ms{mean}"
+        return f"the reply took {wait / 1e6:.3f} ms{mean}, apart from its length"

@@ -12,6 +12,8 @@ from edgeemu.attacks.attack import Scorer
 from edgeemu.attacks.probe.evidence import ProbeFrames
 from edgeemu.attacks.probe.matching import matched_auc
 from edgeemu.attacks.probe.prober import Prober, Timetable
+from edgeemu.attacks.probe.rounds import Rounds
+from edgeemu.attacks.probe.timings import Timings
 from edgeemu.attacks.probe.truth import CacheTruth, ProbeTruth
 from edgeemu.attacks.scoring.finding import Finding
 from edgeemu.engine import BS, ROGUE, SECOND, Node, cell, index
@@ -34,6 +36,7 @@ MOST_PROBES = 2000
 MOST_HOPS_SCORED = 8
 GUESSING = 0.5
 WITHOUT_OWN_HITS = "without_own_hits"
+SURE_HITS = "sure_hits"
 _LEAST_DRAWS = 20_000
 _WORTH_SAYING = 0.1
 """How much of the AUC its own hits must cost the attack."""
@@ -105,10 +108,24 @@ class ProbeScorer(Scorer):
         usual = min(max(round(neighbours / REQUESTS_PER_PROBE), 1), MOST_PROBES)
         self._probes = self.settings.probes or usual
         limits.REQUESTS.check(self._probes, f"{self.key}.probes")
+        self._rounds = Rounds(self.settings)
+        self._crossed = [stage.scenario.links["access"], *(stop.onward for stop in self._stops)]
+        self._check_rounds()
         self._recent = make_policy("lru", int(stage.topology.cache[self._cell]))
         self._truth_by_recency: dict[int, bool] = {}
         self._waits: dict[int, float] = {}
-        self._frames = ProbeFrames()
+        self._too_quick: set[int] = set()
+        self._frames = ProbeFrames(self._rounds)
+
+    def _check_rounds(self) -> None:
+        rounds = self._rounds
+        requests = rounds.count(self._probes) * rounds.requests
+        limits.REQUESTS.check(requests, self.key, "Lower its probes, burst, jam or repeats.")
+        if rounds.goes_by_order and any(link.jitter for link in self._crossed):
+            raise InputError(
+                f"{self.key}: with burst or jam, probe goes by the order of its replies, which "
+                "jitter changes too. Leave out those keys, or the links' jitter."
+            )
 
     def _chosen_cell(self, shares: Floats) -> int:
         topology = self.stage.topology
@@ -155,15 +172,27 @@ class ProbeScorer(Scorer):
         start = stop * requests.warmup / requests.count
         epoch = stop * self.stage.per_epoch / requests.count
         timetable = Timetable(self._probes, start, stop, epoch, self.stage.epochs)
-        return Prober(cell(self._cell), self.stage.catalog.files, timetable)
+        files = self.stage.catalog.files
+        return Prober(cell(self._cell), files, timetable, self._rounds, self._long_files())
+
+    def _long_files(self) -> list[int]:
+        """As many as its jams take, of the less popular half, longest first. Lengths are public."""
+        catalog = self.stage.catalog
+        unpopular = np.arange(catalog.files // 2, catalog.files)[::-1]
+        if catalog.lengths is not None:
+            unpopular = unpopular[np.argsort(-catalog.lengths[unpopular], kind="stable")]
+        return list(map(int, unpopular[: self._rounds.count(self._probes) * self._rounds.jam]))
 
     def grant(self, batch: Batch, rows: Ints) -> Mapping[str, Any]:
-        """A view has only sending times, but a user also knows when its own replies reach it."""
+        """A view has only sending times, but a user also knows when its own replies reach it,
+        and the speed of the links."""
         frames = batch.frames
         mine = (frames.receiver[rows] >= ROGUE) & ~frames.dropped[rows]
-        crossed = [self.stage.scenario.links["access"], *(stop.onward for stop in self._stops)]
-        pace = sum(link.ns_per_byte for link in crossed)
-        return {"arrived": np.where(mine, frames.received[rows], -1), "pace": pace}
+        return {
+            "arrived": np.where(mine, frames.received[rows], -1),
+            "pace": sum(link.ns_per_byte for link in self._crossed),
+            "quickest_miss": 2 * sum(link.latency for link in self._crossed),
+        }
 
     def feed(self, batch: Batch, rows: Ints) -> None:
         self._frames.feed(self.guess_log, batch.frames, rows, self.addresses)
@@ -187,16 +216,17 @@ class ProbeScorer(Scorer):
             else:
                 self._recent.request(file)
 
-    def score(self, answer: dict[int, float]) -> None:
-        self._waits = answer
+    def score(self, answer: Timings) -> None:
+        self._waits = waits = answer.delays
+        self._too_quick = answer.too_quick
         truth = self._at_cell.positive or self._truth_by_recency
-        self._frames.save(self.guess_log, "a neighbour had fetched the file", truth, answer)
+        self._frames.save(self.guess_log, "a neighbour had fetched the file", truth, waits)
         if len(self._truth.caches) > 1:
             further = self._truth.beyond(cell(self._cell)).positive
             if self.stage.topology.graph is None:  # only the probes that reached the parent
                 further = self._truth.caches[BS].positive
             self._frames.save(
-                self.guess_log, "someone had left the file further up", further, answer
+                self.guess_log, "someone had left the file further up", further, waits
             )
 
     def finish(self, published: Mapping[str, Any]) -> Finding:
@@ -241,8 +271,30 @@ class ProbeScorer(Scorer):
                 repair = "Set hide_hits = true. Every reply is then as slow as a miss."
             return Finding(metrics, None, learned, repair, details=details, remedy=self._remedy)
         claim, doubts = self._judge(comparisons, at_hops)
+        if (sure := self._sure_hits()) is not None:
+            metrics[SURE_HITS] = Metric(sure)
+        if sure:
+            learned += (
+                f" It names {sure:,} of its probes as hits on others' files, with no false alarm: "
+                "they came sooner than any miss can."
+            )
+            if not claim.broken_by(metrics[claim.metric]):
+                claim, doubts = Claim(SURE_HITS, "=", 0), []
         metrics = {claim.metric: metrics[claim.metric]} | metrics
         return Finding(metrics, claim, learned, details=details, doubts=doubts, remedy=self._remedy)
+
+    def _sure_hits(self) -> int | None:
+        """How many of the probes that it took for certain hits were on others' files.
+
+        None if one of them was a miss, or there was no miss to mistake: the stage's misses may take
+        a shorter way than the attack reckons with.
+        """
+        caches = self._truth.caches.values()
+        misses = self._at_cell.positive.keys() & self._waits.keys()
+        misses.difference_update(*(cache.hits for cache in caches))
+        if not misses or misses & self._too_quick:
+            return None
+        return sum(any(cache.positive.get(each) for cache in caches) for each in self._too_quick)
 
     def _compare_hops(self) -> tuple[list[_Comparison], list[dict[str, Any]]]:
         """For each cell upstream: how well the waits tell its files from those further away."""
@@ -315,7 +367,10 @@ class ProbeScorer(Scorer):
         copies = 1 + _LEAST_DRAWS // len(tickets)
         draws = np.random.default_rng(0)  # they only integrate
         probes = np.tile(tickets, copies)
-        waits = _round_trips(self.stage.scenario.links["access"], draws, len(probes))
+        access = self.stage.scenario.links["access"]
+        waits = np.zeros(len(probes))
+        for _ in range(self._rounds.repeats):  # all but the first are hits of its own making
+            waits += _round_trips(access, draws, len(probes))
         ended = np.zeros(len(probes), bool) if self._at_cell.positive else np.tile(fetched, copies)
         for stop in self._stops:
             ended |= np.isin(probes, list(self._truth.caches[stop.address].hits))
