@@ -11,7 +11,7 @@ from playwright.sync_api import expect
 
 import edgeemu
 from edgeemu.report.explorer import stretch
-from edgeemu.report.explorer.page import render
+from edgeemu.report.explorer.page import MOST_FRAMES, render
 from edgeemu.trace.query.filters import read_filters
 from edgeemu.trace.query.selection import Selection
 from edgeemu.trace.store.folder import RunFolder
@@ -28,10 +28,10 @@ SMALL_RELAY = {
 }
 
 
-def written(run, folder, **filters):
+def written(run, folder, most=MOST_FRAMES, **filters):
     opened = RunFolder(run.path)
     path = folder / "x.html"
-    path.write_bytes(render(Selection(opened, read_filters(opened, **filters))))
+    path.write_bytes(render(Selection(opened, read_filters(opened, **filters)), most))
     return path
 
 
@@ -191,9 +191,8 @@ def test_a_page_for_one_adversary_holds_only_its_view(run, explore, tmp_path, ad
     assert page.get_by_role("radio").count() == 0
 
 
-def test_a_page_that_is_full_says_what_it_left_out(run, explore, tmp_path, monkeypatch):
-    monkeypatch.setattr(stretch, "MOST_FRAMES", 40)
-    notice = explore(run).inner_text("#left-out")
+def test_a_page_that_is_full_says_what_it_left_out(run, explore, tmp_path):
+    notice = explore(run, most=40).inner_text("#left-out")
     assert f"40 of {run.result['messages']:,} frames" in notice and "--since" in notice
     held = contents(tmp_path / "x.html")
     assert {frame["stage"] for frame in held["trace"]} == set(run.result["stages"])

@@ -13,17 +13,18 @@ from edgeemu.report.run.questions import selection_is_empty
 from edgeemu.trace.query.filters import Filters
 from edgeemu.trace.query.selection import Selection
 
+MOST_FRAMES: Final = 50_000
 _SCRIPTS: Final = tuple(
     f"explorer/{name}.js" for name in ("elements", "diagram", "details", "guesses", "page")
 )
 _COMPRESSION: Final = 4
 
 
-def render(selection: Selection) -> bytes:
-    """The whole page, as UTF-8."""
+def render(selection: Selection, most: int = MOST_FRAMES) -> bytes:
+    """The whole page, as UTF-8, with at most `most` frames."""
     run = selection.run
     adversary = selection.filters.adversary
-    chosen = stretches(selection)
+    chosen = stretches(selection, most)
     cut = [stretch for stretch in chosen if stretch.left_out]
     if adversary is None:
         held = contents.whole(run, chosen, selection.filters == Filters() and not cut)

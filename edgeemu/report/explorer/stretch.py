@@ -2,13 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Final
 
 from edgeemu.report.numbers import counted
 from edgeemu.report.run.frames import Frame, frames_of, milliseconds
 from edgeemu.trace.query.selection import Selection
-
-MOST_FRAMES: Final = 50_000
 
 
 @dataclass(frozen=True)
@@ -26,14 +23,14 @@ class Stretch:
         return f"{counted(self.left_out, 'frame')} of {self.stage}{start}"
 
 
-def stretches(selection: Selection) -> list[Stretch]:
+def stretches(selection: Selection, most: int) -> list[Stretch]:
     """The first frames of each stage. A limit counts from the start, as in every listing."""
     run = selection.run
     filters = selection.filters
     stages = dict.fromkeys(part.stage for part in run.trace if filters.may_match(part))
     narrowed = {stage: replace(filters, stages=(stage,)) for stage in stages}
     counts = {stage: Selection(run, each).count() for stage, each in narrowed.items()}
-    shares = fair_shares(_within_limit(counts, filters.limit), MOST_FRAMES)
+    shares = fair_shares(_within_limit(counts, filters.limit), most)
     chosen = []
     for stage, count in counts.items():
         if count:

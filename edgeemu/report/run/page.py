@@ -21,6 +21,8 @@ from edgeemu.trace.store.folder import RunFolder, reading
 
 _LONGEST_SCENARIO: Final = 200_000
 _EXPLORER: Final = "explorer.html"
+_EXPLORED_FRAMES: Final = 10_000
+"""A full explorer takes longer to write than the report itself."""
 
 
 def write_report(run: RunFolder, out: Path | None = None) -> Path:
@@ -30,7 +32,7 @@ def write_report(run: RunFolder, out: Path | None = None) -> Path:
     """
     page = render(run, None if out else _EXPLORER)
     if not out:
-        frames = explorer.render(Selection(run, Filters()))
+        frames = explorer.render(Selection(run, Filters()), _EXPLORED_FRAMES)
         write_file(run.path / _EXPLORER, lambda file: file.write(frames))
     path = out or run.path / "report.html"
     write_file(path, lambda file: file.write(page))

@@ -83,7 +83,7 @@ function actions(frame, page) {
 function factsPart(frame, page) {
   const facts = (frame.facts ?? []).map((place) => page.contents.facts[place]);
   const show = (fact) =>
-    element("div", { className: "fact" }, element("b", {}, fact.fact), ` at ${fact.node}, ${milliseconds(fact.time, 3)} ms`, fieldList(fact.fields));
+    element("div", {}, element("b", {}, fact.fact), ` at ${fact.node}, ${milliseconds(fact.time, 3)} ms`, fieldList(fact.fields));
   return part("facts", "Facts logged with it", facts.length ? list(facts, show) : quiet("None."));
 }
 
