@@ -31,8 +31,11 @@ def run(
     address: Address = None,
     plugins: Plugins = None,
     as_json: Json = False,
+    all_metrics: Annotated[
+        bool, typer.Option("--all-metrics", help="Print every metric, even with several stages.")
+    ] = False,
 ) -> None:
-    """Run a scenario, attack its trace, and print costs and verdicts."""
+    """Run a scenario, attack its trace, and print verdicts and costs."""
     from edgeemu.experiments.run import run as run_scenario
     from edgeemu.report.run.summary import summary
     from edgeemu.trace.store.folder import RunFolder
@@ -48,4 +51,7 @@ def run(
         plugins=plugins or (),
         verbose=True,
     )
-    print(json.dumps(done.result, indent=1) if as_json else summary(RunFolder(done.path)))
+    if as_json:
+        print(json.dumps(done.result, indent=1))
+    else:
+        print(summary(RunFolder(done.path), all_metrics))

@@ -121,7 +121,7 @@ def test_runs_and_sweeps_show_their_summaries(kernel):
     swept = kernel(sweep)
     for shown in (run, swept):
         assert "BROKEN" in shown["text/plain"]
-        assert re.search("<td[^>]*>BROKEN", shown["text/html"])
+        assert re.search("<(td|h[1-6]|b|p)[^>]*>[^<]*BROKEN", shown["text/html"])
     assert "&lt;b&gt;" in swept["text/html"]
     kernel("assert run.attack(plugins=[Mine, Reader]) == run.result['attacks']")
 

@@ -8,6 +8,7 @@ from msgspec.structs import astuple
 
 from edgeemu.engine.addresses import parse
 from edgeemu.report.numbers import counted, measured, number
+from edgeemu.report.run.claims import falls_short
 from edgeemu.trace.store.manifest import AttackEntry, Listener, Measure, figures
 
 SEES: Final = {
@@ -85,7 +86,7 @@ def _card(name: str, attack: AttackEntry) -> dict[str, Any]:
         claim = f"{key} {_SIGNS.get(relation, relation)} {number(float(bound))}"
     return {
         "name": name,
-        "short": attack.verdict == "holds" and _falls_short(headline, relation, bound),
+        "short": attack.verdict == "holds" and falls_short(headline.measured, attack.claim),
         "entry": attack,
         "saw": saw(attack, attack.frames),
         "claim": claim,
@@ -94,15 +95,6 @@ def _card(name: str, attack: AttackEntry) -> dict[str, Any]:
         "gauge": gauge(headline, float(bound)) if relation else None,
         "others": [row(other, metric) for other, metric in attack.metrics.items() if other != key],
     }
-
-
-def _falls_short(metric: Measure, relation: str, bound: str) -> bool:
-    """Whether the measured figure itself is on the wrong side of a claim's bound."""
-    if metric.measured is None or relation not in _SIGNS:
-        return False
-    if relation == ">=":
-        return float(metric.measured) < float(bound)
-    return float(metric.measured) > float(bound)
 
 
 def rows(metrics: Mapping[str, Measure], units: Mapping[str, str]) -> list[dict[str, Any]]:
