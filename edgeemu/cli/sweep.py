@@ -63,6 +63,9 @@ def sweep(
         str | None, typer.Option(metavar="METRIC", help="Pick the point with the most of this.")
     ] = None,
     require: Require = None,
+    cost: Annotated[
+        str | None, typer.Option(metavar="METRIC", help="The cost to plot against each leak.")
+    ] = None,
 ) -> None:
     """Run a grid of settings, and write tables, plots and a report. Run it again to resume."""
     from edgeemu.experiments.sweep.grid import sweep as run_sweep
@@ -82,6 +85,7 @@ def sweep(
         minimize=minimize,
         maximize=maximize,
         require=require or (),
+        cost=cost,
     )
     print(done)
     if "complete" not in done.results["status"].to_pylist():

@@ -44,7 +44,7 @@ def sweep_document(
     if comparison := view.comparison():
         sections.append(Section("Schemes side by side", table=comparison))
     if choice is not None:
-        sections.append(_search_section(choice))
+        sections.append(_search_section(choice, view.keys))
     conclusion = _conclusion(choice) if choice else []
     return Document("sweep", name, conclusion, sections, [*stopped, *warnings])
 
@@ -58,14 +58,14 @@ def _figure(standing: Standing) -> str:
     return measured(structs.asdict(standing.objective))
 
 
-def _search_section(choice: SearchResult) -> Section:
+def _search_section(choice: SearchResult, keys: Sequence[str]) -> Section:
     rows: list[list[str]] = []
     chosen = None
     for standing in choice.candidates:
         fresh = [each for each in choice.confirmations if each.values is standing.values]
         if fresh and fresh[0].passes:
             chosen = len(rows)
-        values = [str(as_cell(value)) for value in standing.values.values()]
+        values = [str(as_cell(standing.values.get(key, "-"))) for key in keys]
         rows.append(
             [
                 *values,
@@ -76,7 +76,7 @@ def _search_section(choice: SearchResult) -> Section:
             ]
         )
     header = [
-        *choice.candidates[0].values,
+        *keys,
         "seeds",
         choice.search.objective,
         "targets",

@@ -3,7 +3,7 @@
 import itertools
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ from edgeemu.errors import InputError, RunError
 from edgeemu.experiments.best_scenario import write_scenario_at
 from edgeemu.experiments.jobs import build_job
 from edgeemu.experiments.sweep.document import described, frontiers, sweep_document
+from edgeemu.experiments.sweep.idle_keys import distinct_points
 from edgeemu.experiments.sweep.overruling import overruled
 from edgeemu.experiments.sweep.point_runner import PointRunner
 from edgeemu.experiments.sweep.points import Point, SweepFolder
@@ -68,34 +69,37 @@ def sweep(
     minimize: str | None = None,
     maximize: str | None = None,
     require: Sequence[str] = (),
+    cost: str | None = None,
 ) -> Sweep:
     """Runs every combination of the values in `vary`, under `seeds` seeds from the scenario's own.
 
     Called again with the same folder it resumes. `traces` keeps a run folder for each point.
     With `minimize` or `maximize` it also picks the best point that meets all that you `require`,
-    such as `"eve.error>=0.9"` or `"holds"`, and confirms it on fresh seeds.
+    such as `"eve.error>=0.9"` or `"holds"`, and confirms it on fresh seeds. `cost` names the
+    metric to plot against each leak. Combinations that cannot differ run once.
     """
     if inline and address:
         raise InputError("--inline uses no Ray, so it excludes --address. Keep one.")
     source = find(scenario).changed(set or {})
     registry = Registry(read_plugins(plugins))
-    grid = _grid(source, vary, seeds)
+    warn = warner(verbose)
+    grid = _grid(source, registry, vary, seeds, warn)
     search = Search.read(minimize, maximize, require)
     path = Path("sweeps", source.name) if out is None else Path(out)
-    warn = warner(verbose)
     for warning in folder_warnings(path):
         warn(warning)
     try:
         folder = SweepFolder(path, source, registry.plugins)
         runner = PointRunner(source, registry, folder, inline, address, verbose)
-        if search is not None:
-            runner.check_names(grid, search.names())
+        names = [*(search.names() if search else ()), *([(cost, "--cost")] if cost else ())]
+        if names:
+            runner.check_names(grid, names)
         attempts = runner.run(grid, traces)
         starts = range(0, len(grid), seeds)
         points = [(grid[start].values, attempts[start : start + seeds]) for start in starts]
         choice = None if search is None else _search(search, runner, grid[0].seed, points)
         judged = [attempt for _, by_seed in points for attempt in overruled(by_seed)]
-        return _write_outcome(runner, grid, judged, choice)
+        return _write_outcome(runner, list(vary), grid, judged, choice, cost)
     except OSError as error:
         raise RunError(f"cannot write to {path}: {error.strerror}. Give another --out.") from error
 
@@ -114,17 +118,18 @@ def _search(
 
 def _write_outcome(
     runner: PointRunner,
+    keys: Sequence[str],
     grid: Sequence[Point],
     attempts: Sequence[Attempt],
     choice: SearchResult | None,
+    cost: str | None,
 ) -> Sweep:
     path = runner.folder.path
-    keys = list(grid[0].values)
     runs = [(p.values, p.seed, attempt) for p, attempt in zip(grid, attempts, strict=True)]
-    results = results_table(runs)
+    results = results_table(runs, keys)
     summary = summary_table(results, keys)
     write_tables(path, results, summary)
-    view = SweepView(results, summary, keys, choice.search.objective if choice else None)
+    view = SweepView(results, summary, keys, choice.search.objective if choice else None, cost)
     write_plots(path, summary, keys, frontiers(view, choice))
     stopped = [
         f"{attempt.status}: {described(values)}: {attempt.reason}"
@@ -149,7 +154,13 @@ def _write_outcome(
     return Sweep(path, results, summary, winner.values if winner else None, document)
 
 
-def _grid(source: Source, vary: Mapping[str, Sequence[Any]], seeds: int) -> list[Point]:
+def _grid(
+    source: Source,
+    registry: Registry,
+    vary: Mapping[str, Sequence[Any]],
+    seeds: int,
+    warn: Callable[[str], None],
+) -> list[Point]:
     first_seed = source.tables.get("seed", 0)
     if seeds < 1 or type(first_seed) is not int:
         raise InputError(
@@ -159,11 +170,13 @@ def _grid(source: Source, vary: Mapping[str, Sequence[Any]], seeds: int) -> list
         raise InputError("--vary seed: seeds vary already. Say how many with --seeds.")
     choices = {key: _distinct(key, values) for key, values in vary.items()}
     limits.SWEEP_RUNS.check(seeds * math.prod(map(len, choices.values())), "--vary")
-    points = []
-    for combination in itertools.product(*choices.values()):
-        values = dict(zip(choices, combination, strict=True))
-        points += [Point(values, first_seed + offset) for offset in range(seeds)]
-    return points
+    products = itertools.product(*choices.values())
+    combinations = [dict(zip(choices, each, strict=True)) for each in products]
+    return [
+        Point(values, first_seed + offset)
+        for values in distinct_points(combinations, source, registry, warn)
+        for offset in range(seeds)
+    ]
 
 
 def _distinct(key: str, values: Sequence[Any]) -> list[Any]:

@@ -193,7 +193,7 @@ def pooled(results: Sequence[Result], name: str) -> Metric:
     values = [each.measured for each in metrics if each.measured is not None]
     if len(values) < len(results):
         return Metric()
-    return metrics[0] if len(values) == 1 else Metric(*over_seeds(values))
+    return metrics[0] if len(values) == 1 else Metric(*over_seeds(values, name.rpartition(".")[2]))
 
 
 def _figure(result: Result, name: str) -> Metric:

@@ -16,7 +16,7 @@ _MOST_NAMED: Final = 24
 _LONGEST_NAME: Final = 28
 _SIZE: Final = (6.0, 4.2)
 _LINE: Final = "#8c8c8c"
-_NAME_OFFSETS: Final = ((6, 5), (6, -11), (-6, 5), (-6, -11), (6, 15), (6, -21), (-6, 15))
+_NAME_OFFSETS: Final = tuple((x, y) for y in (5, -11, 15, -21, 25, -31) for x in (6, -6))
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,10 @@ def frontier_figure(frontier: Frontier) -> "Figure":
 
 
 def _name_points(sheet: "Figure", options: Sequence[Option]) -> None:
-    """Each name takes the first place beside its point that no other name has."""
+    """Each name takes the first place beside its point that no other name has.
+
+    A name with no such place is left out, since two on top of each other say nothing.
+    """
     axes = sheet.axes[0]
     with charts.any_script():
         sheet.draw_without_rendering()
@@ -101,7 +104,7 @@ def _name_points(sheet: "Figure", options: Sequence[Option]) -> None:
                 text = _write(axes, name, point, offset, ha=side, weight=weight)
                 box = text.get_window_extent()
                 inside = axes.bbox.x0 <= box.x0 and box.x1 <= axes.bbox.x1
-                if (inside and not box.count_overlaps(taken)) or offset == _NAME_OFFSETS[-1]:
+                if inside and not box.count_overlaps(taken):
                     taken.append(box)
                     break
                 text.remove()

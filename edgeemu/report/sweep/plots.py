@@ -56,16 +56,18 @@ def points_series(label: str, x: Sequence[float], rows: Sequence[Row]) -> list[S
 
 
 def _metric_pictures(summary: pa.Table, keys: Sequence[str]) -> dict[str, Picture]:
-    """The axis is the first key with numbers for values. Each setting of the others is a series."""
+    """The axis is the first key with numbers for values. Each setting of the others is a series.
+
+    A key that does not matter at some of a picture's points cannot be its axis.
+    """
     numeric = [key for key in keys if not pa.types.is_string(summary.schema.field(key).type)]
-    axis = next(iter([*numeric, *keys]), None)
-    if axis is None:
-        return {}
-    others = [key for key in keys if key != axis]
     pictures = {}
     for (owner, metric), rows in _by_metric(summary, keys).items():
+        usable = [key for key in (*numeric, *keys) if all(row[key] is not None for row in rows)]
         varies = len({row["measured"] for row in rows}) > 1
-        if varies or metric not in COUNTS:
+        if usable and (varies or metric not in COUNTS):
+            axis = next((key for key in usable if len({row[key] for row in rows}) > 1), usable[0])
+            others = [key for key in keys if key != axis]
             title = f"{owner}: {metric}"
             pictures[f"{owner}-{metric}"] = _against_axis(title, metric, rows, axis, others)
     return pictures
@@ -107,6 +109,6 @@ def _against_axis(
 def _by_label(rows: Sequence[Row], keys: Sequence[str]) -> dict[str, list[Row]]:
     groups: defaultdict[str, list[Row]] = defaultdict(list)
     for row in rows:
-        label = ", ".join(f"{key} = {row[key]}" for key in keys)
+        label = ", ".join(f"{key} = {row[key]}" for key in keys if row[key] is not None)
         groups[label].append(row)
     return groups

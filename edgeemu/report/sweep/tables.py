@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from edgeemu.maths.intervals import student_margin
 from edgeemu.report.run.summary import BEYOND
+from edgeemu.report.sweep.metrics import value_range
 from edgeemu.runtime.tasks import Attempt
 from edgeemu.trace.export.spreadsheet import spreadsheet_text
 from edgeemu.trace.store.writer import write_table, write_whole
@@ -26,8 +27,13 @@ COUNTS: Final = ("requests", "delivered", "failed")
 Row = dict[str, Any]
 
 
-def over_seeds(values: Sequence[float]) -> tuple[float | None, float | None, float | None]:
-    """The mean if there is a value, and its 95% Student-t interval given two finite ones."""
+def over_seeds(
+    values: Sequence[float], metric: str = ""
+) -> tuple[float | None, float | None, float | None]:
+    """The mean if there is a value, and its 95% Student-t interval given two finite ones.
+
+    The interval stays within the range of `metric`.
+    """
     if not values:
         return None, None, None
     mean = sum(values) / len(values)
@@ -35,11 +41,17 @@ def over_seeds(values: Sequence[float]) -> tuple[float | None, float | None, flo
         return mean, None, None
     error = statistics.stdev(values) / len(values) ** 0.5
     margin = student_margin(error, len(values), SEED_TAIL)
-    return mean, mean - margin, mean + margin
+    least, most = value_range(metric, values)
+    return mean, max(mean - margin, least), min(mean + margin, most)
 
 
-def results_table(runs: Sequence[tuple[Mapping[str, Any], int, Attempt]]) -> pa.Table:
-    """A row for each point, seed and metric. A point that did not complete has one, with why."""
+def results_table(
+    runs: Sequence[tuple[Mapping[str, Any], int, Attempt]], keys: Sequence[str]
+) -> pa.Table:
+    """A row for each point, seed and metric. A point that did not complete has one, with why.
+
+    A key that cannot matter at a point is null there.
+    """
     rows: list[Row] = []
     for values, seed, attempt in runs:
         shown = {key: as_cell(None) if value is None else value for key, value in values.items()}
@@ -49,7 +61,6 @@ def results_table(runs: Sequence[tuple[Mapping[str, Any], int, Attempt]]) -> pa.
             rows += [head | metric for metric in metrics]
         else:
             rows.append(head)
-    keys, _, _ = runs[0]
     return _table(rows, [*keys, "seed", *_METRIC, *_FIGURES, *_OUTCOME, *_GROUNDS])
 
 
@@ -84,7 +95,7 @@ def _summarise(seeds: Sequence[Row]) -> Row:
     measured = [row["measured"] for row in seeds if row["measured"] is not None]
     predicted = [row["predicted"] for row in seeds if row["predicted"] is not None]
     verdicts = [row["verdict"] for row in seeds if row["verdict"]]
-    mean, low, high = over_seeds(measured)
+    mean, low, high = over_seeds(measured, seeds[0]["metric"])
     return {
         "seeds": len(seeds),
         "measured": mean,
@@ -121,9 +132,11 @@ def _table(rows: Sequence[Row], names: Sequence[str]) -> pa.Table:
             return pa.array(values, pa.string())
         if all(type(each) is int or each is None for each in values):
             return pa.array(values, pa.int64())
-        if all(type(each) in (int, float) for each in values):
+        if all(type(each) in (int, float) or each is None for each in values):
             return pa.array(values, pa.float64())
-        return pa.array([v if isinstance(v, str) else json.dumps(v, default=str) for v in values])
+        return pa.array(
+            [v if isinstance(v, str | None) else json.dumps(v, default=str) for v in values]
+        )
 
     return pa.table({name: column(name) for name in names})
 

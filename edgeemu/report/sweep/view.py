@@ -10,24 +10,33 @@ from edgeemu.report.document import Table
 from edgeemu.report.numbers import measured, number
 from edgeemu.report.plots.frontier import Frontier, Option
 from edgeemu.report.run.summary import BEYOND
-from edgeemu.report.sweep.tables import COUNTS, Row, as_cell
+from edgeemu.report.sweep.metrics import is_cost, is_gain
+from edgeemu.report.sweep.tables import Row, as_cell
 from edgeemu.scheme.metrics import Metric
 
 _GRAVEST_FIRST: Final = ("BROKEN", "BROKEN *", "inconclusive", "inconclusive *", "holds", "holds *")
 _FIGURES: Final = ("measured", "low", "high", "predicted")
+_FLAT: Final = 0.01
+"""A cost that varies by less than this share of itself draws a flat axis."""
 
 PointKey = tuple[Any, ...]
 """A point's values, as the tables hold them."""
 
 
 class SweepView:
-    """A sweep's tables by point. `objective` is a search's `METRIC` or `OWNER.METRIC`."""
+    """A sweep's tables by point. `objective` and `cost` are `METRIC` or `OWNER.METRIC`."""
 
     def __init__(
-        self, results: pa.Table, summary: pa.Table, keys: Sequence[str], objective: str | None
+        self,
+        results: pa.Table,
+        summary: pa.Table,
+        keys: Sequence[str],
+        objective: str | None,
+        cost: str | None,
     ) -> None:
-        self._keys = keys
+        self.keys = keys
         self._objective = objective
+        self._cost = cost or objective
         # By point, and then by stage or adversary.
         self._rows: defaultdict[PointKey, defaultdict[str, list[Row]]] = defaultdict(
             lambda: defaultdict(list)
@@ -68,7 +77,9 @@ class SweepView:
         return texts
 
     def _place(self, row: Row) -> str:
-        return ", ".join(f"{key}={row[key]}" for key in (*self._keys, "seed"))
+        return ", ".join(
+            f"{key}={row[key]}" for key in (*self.keys, "seed") if row[key] is not None
+        )
 
     def table(self) -> Table:
         """A row for each point and each of its stages and adversaries."""
@@ -77,8 +88,15 @@ class SweepView:
             for owner, metrics in owners.items():
                 row = self._headline(metrics)
                 figures = measured(row), number(row["predicted"]), self._verdict(point, owner)
-                rows.append((*map(str, point), owner, row["metric"], *figures))
-        header = (*self._keys, "of", "metric", "mean [95% interval]", "predicted", "verdict")
+                rows.append(
+                    (
+                        *("-" if each is None else str(each) for each in point),
+                        owner,
+                        row["metric"],
+                        *figures,
+                    )
+                )
+        header = (*self.keys, "of", "metric", "mean [95% interval]", "predicted", "verdict")
         return Table(header, rows)
 
     def comparison(self) -> Table | None:
@@ -89,15 +107,13 @@ class SweepView:
             for owner, rows in owners.items()
             if rows[0]["adversary"] is None and any(row["metric"] == "requests" for row in rows)
         }
-        if "stages" not in self._keys or len({stage for _, stage in schemes}) < 2:
+        if "stages" not in self.keys or len({stage for _, stage in schemes}) < 2:
             return None
         first, *others = schemes.values()
         common = [name for name in first if all(name in each for each in others)]
         header = ["metric"]
         for point, stage in schemes:
-            rest = [
-                f"{key}={v}" for key, v in zip(self._keys, point, strict=True) if key != "stages"
-            ]
+            rest = [f"{key}={value}" for key, value in self._values(point) if key != "stages"]
             header.append(", ".join([stage, *rest]))
         rows = [[name, *(measured(each[name]) for each in schemes.values())] for name in common]
         return Table(header, rows)
@@ -109,7 +125,9 @@ class SweepView:
         chosen: Mapping[str, Any] | None,
     ) -> dict[str, Frontier]:
         """By adversary. `targets` are metrics' names with their relations and bounds."""
-        winner = None if chosen is None else tuple(as_cell(chosen[key]) for key in self._keys)
+        winner = None
+        if chosen is not None:
+            winner = tuple(as_cell(chosen[key]) if key in chosen else None for key in self.keys)
         adversaries = dict.fromkeys(
             owner for each in self._rows.values() for owner in each if each[owner][0]["adversary"]
         )
@@ -123,20 +141,21 @@ class SweepView:
         maximize: bool,
         winner: PointKey | None,
     ) -> Frontier | None:
-        pairs = {}
-        for point, owners in self._rows.items():
-            if adversary in owners:
-                leak = self._leak(owners[adversary], targets)
-                cost = self._cost(owners, leak["stage"])
-                if cost is not None and cost is not leak and leak["measured"] is not None:
-                    pairs[point] = leak, cost
+        leaks = {
+            point: self._leak(owners[adversary], targets)
+            for point, owners in self._rows.items()
+            if adversary in owners
+        }
+        leaks = {point: leak for point, leak in leaks.items() if leak["measured"] is not None}
+        costs = self._costs(leaks)
+        pairs = {p: (leaks[p], cost) for p, cost in costs.items() if cost is not leaks[p]}
         if not pairs:
             return None
         first_leak, first_cost = next(iter(pairs.values()))
         metric = first_leak["metric"]
         options = [
             Option(
-                ", ".join(map(str, point)),
+                self._name(point),
                 self._series(point),
                 _metric(leak),
                 _metric(cost),
@@ -155,6 +174,8 @@ class SweepView:
                 bounds.append(("target", relation, value))
         lines = {f"{kind} {value:.4g}": value for kind, _, value in bounds}
         more_is_safer = bounds[0][1].startswith(">") if bounds else metric.endswith("error")
+        is_objective = self._is_objective(first_cost)
+        more_is_better = maximize if is_objective else is_gain(first_cost["metric"])
         return Frontier(
             f"Cost against what {adversary} learns",
             f"{adversary}.{metric}",
@@ -162,20 +183,28 @@ class SweepView:
             options,
             lines,
             safer=1 if more_is_safer else -1,
-            better=1 if maximize else -1,
+            better=1 if more_is_better else -1,
         )
 
     def _point(self, row: Row) -> PointKey:
-        return tuple(row[key] for key in self._keys)
+        return tuple(row[key] for key in self.keys)
+
+    def _values(self, point: PointKey) -> list[tuple[str, Any]]:
+        """The keys that matter at a point, with their values."""
+        return [pair for pair in zip(self.keys, point, strict=True) if pair[1] is not None]
+
+    def _name(self, point: PointKey) -> str:
+        """A point's values, less the stages, which its marker tells."""
+        values = [value for key, value in self._values(point) if key != "stages"]
+        return ", ".join(map(str, values))
 
     def _series(self, point: PointKey) -> str:
         """Points share a marker if they differ only in numbers."""
-        named = zip(self._keys, point, strict=True)
+        named = self._values(point)
         return ", ".join(f"{key} = {value}" for key, value in named if isinstance(value, str))
 
     def _is_objective(self, row: Row) -> bool:
-        owner = row["adversary"] or row["stage"]
-        return self._objective in (row["metric"], f"{owner}.{row['metric']}")
+        return _is_named(row, self._objective)
 
     def _headline(self, rows: Sequence[Row]) -> Row:
         return next(filter(self._is_objective, rows), rows[0])
@@ -187,18 +216,28 @@ class SweepView:
         named = (row for name in wanted for row in rows if row["metric"] == name)
         return next(named, rows[0])
 
-    def _cost(self, owners: Mapping[str, Sequence[Row]], stage: str) -> Row | None:
-        """The objective, or with none a cost that schemes share, or else the stage's first."""
-        if self._objective is not None:
-            rows = [row for each in owners.values() for row in each]
-            return next(filter(self._is_objective, rows), None)
-        costs = [
-            row
-            for row in owners.get(stage, ())
-            if row["metric"] not in COUNTS and row["measured"] is not None
-        ]
-        shared = [row for row in costs if row["metric"] == "backhaul_bytes"]
-        return next(iter(shared if "stages" in self._keys and shared else costs), None)
+    def _costs(self, leaks: Mapping[PointKey, Row]) -> dict[PointKey, Row]:
+        """Each point's cost: the one asked for, or else the attacked stage's first that varies."""
+        across_schemes = len({leak["stage"] for leak in leaks.values()}) > 1
+        candidates: defaultdict[str, dict[PointKey, Row]] = defaultdict(dict)
+        for point, leak in leaks.items():
+            owners = self._rows[point]
+            if self._cost is not None:
+                rows = (row for each in owners.values() for row in each)
+                if named := next((row for row in rows if _is_named(row, self._cost)), None):
+                    candidates[self._cost][point] = named
+                continue
+            for row in owners.get(leak["stage"], ()):
+                if row["measured"] is not None and is_cost(row["metric"], across_schemes):
+                    candidates[row["metric"]][point] = row
+        if self._cost is not None or not candidates:
+            return next(iter(candidates.values()), {})
+
+        def merit(metric: str) -> tuple[int, int, bool]:
+            rows = list(candidates[metric].values())
+            return len(rows), _variation(rows), across_schemes and metric == "backhaul_bytes"
+
+        return candidates[max(candidates, key=merit)]
 
     def _verdict(self, point: PointKey, owner: str) -> str:
         seeds = self._verdicts.get((point, owner), Counter())
@@ -206,6 +245,21 @@ class SweepView:
         if len(found) == 1:
             return found[0][0]
         return ", ".join(f"{count} {verdict}" for verdict, count in found) or "-"
+
+
+def _is_named(row: Row, name: str | None) -> bool:
+    owner = row["adversary"] or row["stage"]
+    return name in (row["metric"], f"{owner}.{row['metric']}")
+
+
+def _variation(rows: Sequence[Row]) -> int:
+    """2 if a metric differs between points by more than over seeds, 1 if it differs, and else 0."""
+    means = [row["measured"] for row in rows]
+    if max(means) - min(means) <= _FLAT * max(map(abs, means)):
+        return 0
+    lows = [row["measured"] if row["low"] is None else row["low"] for row in rows]
+    highs = [row["measured"] if row["high"] is None else row["high"] for row in rows]
+    return 2 if max(lows) > min(highs) else 1
 
 
 def _same_point(point: PointKey, other: PointKey | None) -> bool:
