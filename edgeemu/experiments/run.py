@@ -15,8 +15,10 @@ from edgeemu.kernel_choice import choose
 from edgeemu.plugins.registry import Paths, Registry, read_plugins
 from edgeemu.report.terminal import progress_bar, say, say_remarks, warner
 from edgeemu.runtime.inline import run_inline
+from edgeemu.runtime.job import Job
 from edgeemu.runtime.ray.cluster import folder_warnings
 from edgeemu.runtime.ray.distributed import run_on_ray
+from edgeemu.scenario.inputs import Inputs
 from edgeemu.scenario.source import ScenarioLike, find
 from edgeemu.trace.store.writer import check_free
 
@@ -50,7 +52,8 @@ def run(
         changes["seed"] = seed
     job, inputs = prepare_job(find(scenario).changed(changes), Registry(read_plugins(plugins)))
     frames = job.forecast().frames
-    _remark(inputs.notes, [*inputs.warnings, *_kernel_warnings(frames)], verbose)
+    notes = [*inputs.notes, *_private_input(job, inputs)]
+    _remark(notes, [*inputs.warnings, *_kernel_warnings(frames)], verbose)
     _remark((), folder_warnings(folder or Path("runs")), verbose)
     recording = Recording(job, inputs, folder, started)
     with recording, progress_bar("messages", frames, verbose) as progress:
@@ -69,6 +72,20 @@ def check_placement(inline: bool, actors: str | int, address: str | None) -> Non
     """Refuses flags that ask both for Ray and for none."""
     if inline and (actors != "auto" or address):
         raise InputError("--inline uses no Ray, so it excludes --actors and --address. Keep one.")
+
+
+def _private_input(job: Job, inputs: Inputs) -> list[str]:
+    """A note if the folder's copy of the log may name people."""
+    log = inputs.tables.get("workload.from")
+    if log is None or job.scenario.workload.pseudonyms:
+        return []
+    urls = job.scenario.catalog.ids or []
+    if "user" not in log.column_names and not any("?" in each for each in urls):
+        return []
+    return [
+        "the run folder holds the log, with its clients' addresses and any tokens in its URLs. "
+        "workload.pseudonyms = true replaces them."
+    ]
 
 
 def _kernel_warnings(frames: float) -> list[str]:

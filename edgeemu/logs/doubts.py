@@ -7,6 +7,7 @@ import numpy as np
 
 from edgeemu.maths import Ints
 from edgeemu.tables.grid import quoted
+from edgeemu.tables.masking import masked_user
 
 _NOTABLE_SHARE: Final = 0.01
 _ENOUGH_REQUESTS: Final = 50
@@ -22,8 +23,9 @@ def doubts_about_ids(
     for column, ids in (("file", files), ("user", users or [])):
         if requests >= _ENOUGH_REQUESTS and len(ids) in (1, requests):
             what = f"the same {column}," if len(ids) == 1 else f"a {column} of its own, such as"
+            example = masked_user(ids[0]) if column == "user" else ids[0]
             warnings.append(
-                f"{given}: every request has {what} {quoted(ids[0])}. If that is the wrong "
+                f"{given}: every request has {what} {quoted(example)}. If that is the wrong "
                 f"column, name another in workload.columns.{column}."
             )
     cut = sum(file.endswith("?") for file in files)

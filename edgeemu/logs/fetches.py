@@ -21,6 +21,7 @@ from edgeemu.maths import Bools, Ints
 from edgeemu.tables import Rows
 from edgeemu.tables.columns.column import folded
 from edgeemu.tables.columns.samples import BLANKS
+from edgeemu.tables.masking import masked_url
 
 Keep = Literal["fetches", "all"] | list[str | int]
 """The value of `workload.keep`."""
@@ -54,7 +55,8 @@ class _Labels:
         counts = np.bincount(self.codes[rows], minlength=len(self.words))
         common = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
         named = [
-            f"{counts[at]:,} {self.words[at][:_LONGEST_NAMED]!r}" for at in common[:_MOST_NAMED]
+            f"{counts[at]:,} {masked_url(self.words[at])[:_LONGEST_NAMED]!r}"
+            for at in common[:_MOST_NAMED]
         ]
         return ", ".join(named) + (", ..." if len(common) > _MOST_NAMED else "")
 

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from edgeemu.logs.columns.sent import BODILESS, SENT, is_content_length, is_object_size
 from edgeemu.maths import Bools, Floats, Ints
 from edgeemu.tables import Rows
+from edgeemu.tables.masking import masked_url
 from edgeemu.tables.values.ids import first_rows
 from edgeemu.tables.values.size_units import BYTES_IN, stated_unit
 
@@ -241,7 +242,7 @@ def _of_changes(files: pa.Array, changed: Bools, answers: Answers, given: str) -
     ids = files.filter(changed).unique()
     warning = (
         f"{given}: {len(ids):,} of {len(files.filter(answers.kept).unique()):,} files change size, "
-        f"such as {ids[0].as_py()!r}. Each gets its commonest."
+        f"such as {masked_url(ids[0].as_py())!r}. Each gets its commonest."
     )
     share = changed.sum() / answers.kept.sum()
     if share > _NOTABLE_SHARE:

@@ -13,7 +13,7 @@ from edgeemu.scenario.schema.tables import ServingSettings
 from edgeemu.scenario.source import Source
 from edgeemu.scenario.topology.links import read_faults
 from edgeemu.scenario.topology.read import check_network, read_topology
-from edgeemu.scenario.workload.checks import check_memory, read_memory
+from edgeemu.scenario.workload.checks import check_memory, check_pseudonyms, read_memory
 from edgeemu.scenario.workload.matching import (
     match_trace,
     with_trace_movement,
@@ -33,6 +33,7 @@ def load(source: Source, schemes: Schemes, inputs: Inputs | None = None) -> tupl
     inputs = inputs or Inputs(source.base)
 
     raw_trace = read_trace(given.workload, given.catalog.lengths, inputs, why_unlocated)
+    check_pseudonyms(given, raw_trace)
     parts = 1 if memory is None else memory.parts
     catalog = read_catalog(given.catalog, given.seed, raw_trace, inputs, parts)
     trace_users = 0 if raw_trace is None else raw_trace.user_count

@@ -9,6 +9,7 @@ import numpy.typing as npt
 import pyarrow as pa
 
 from edgeemu.errors import InputError
+from edgeemu.tables.masking import masked_url
 
 Integers = npt.NDArray[np.int64]
 Mask = npt.NDArray[np.bool_]
@@ -86,8 +87,8 @@ class Place:
 
 
 def quoted(value: object) -> str:
-    """A user's text, cut short and with its control characters escaped."""
-    text = str(value)
+    """A user's text, cut short, with a URL's tokens masked and control characters escaped."""
+    text = masked_url(str(value))
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 

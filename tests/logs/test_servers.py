@@ -53,7 +53,7 @@ def test_a_log_gives_its_fetches(read, name):
 @pytest.mark.parametrize(
     ("template", "warning"),
     [
-        (servers.COMMON.replace("{ip}", "10.0.0.1"), "the same user, '10.0.0.1'"),
+        (servers.COMMON.replace("{ip}", "10.0.0.1"), "the same user, '10...'"),
         (servers.COMMON.replace("{line}", "GET /a?sig={id}"), "a file of its own"),
         (servers.COMMON.replace("{line}", "GET {path}?"), "2 of 2 files end in '?'"),
         (servers.COMBINED.replace("{ip}", "10.0.0.1") + ' "{ip}"', "'forwarded_for' has more"),

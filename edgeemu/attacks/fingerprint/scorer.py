@@ -21,6 +21,7 @@ from edgeemu.scheme.sizes.lengths import ReplyLengths
 from edgeemu.scheme.sizes.padding import best_error, certain
 from edgeemu.scheme.sizes.repair import more_padding
 from edgeemu.scheme.sizes.stage import USER_LINKS, RequestedFiles, SizedStage
+from edgeemu.tables.masking import masked_url
 from edgeemu.trace.batch import Batch
 from edgeemu.trace.view import tap_classes, tap_directions
 
@@ -163,7 +164,7 @@ class FingerprintScorer(GuessScorer):
         metrics["certain"] = Metric(sure.total() / seen.total())
         details = {
             "certain": [
-                {"file": self.stage.catalog.id(file), "requests": requests}
+                {"file": masked_url(self.stage.catalog.id(file)), "requests": requests}
                 for file, requests in sure.most_common(MOST_LISTED)
             ]
         }

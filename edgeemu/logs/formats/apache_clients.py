@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from edgeemu.logs.columns.user import is_address
 from edgeemu.tables.grid import HEAD_ROWS
+from edgeemu.tables.masking import masked_user
 
 DOMAIN = r"(?:[\w-]+\.)+[A-Za-z][\w-]*"
 
@@ -60,7 +61,7 @@ def client_place(blocks: Iterable[pa.Array]) -> tuple[int, str]:
     choice = f"The {('first', 'second')[place]} has more values, so it is"
     if firsts == seconds:
         choice = "Neither has more values, and the second is"
-    example = " and ".join(next(iter(pairs)))
+    example = " and ".join(repr(masked_user(each)) for each in next(iter(pairs)))
     return place, f"lines have two addresses, such as {example}. {choice} taken as the client."
 
 

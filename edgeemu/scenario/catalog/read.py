@@ -16,6 +16,7 @@ from edgeemu.scenario.schema import limits
 from edgeemu.scenario.schema.tables import CatalogSettings
 from edgeemu.scenario.workload.read import RawTrace
 from edgeemu.tables import Column
+from edgeemu.tables.masking import masked_url
 from edgeemu.tables.values.ids import first_rows, number_ids
 
 DEFAULT_FILES = 100
@@ -138,7 +139,7 @@ def _ids_in_folder(listed: list[str] | None, folder: Folder) -> list[str]:
     for each in listed:
         if each not in folder.sizes:
             raise InputError(
-                f"catalog.from lists {each!r}, which is not in catalog.folder. "
+                f"catalog.from lists {masked_url(each)!r}, which is not in catalog.folder. "
                 "Each id must be a file's path within the folder."
             )
     return listed

@@ -18,6 +18,7 @@ from edgeemu.scenario.schema import limits
 from edgeemu.scenario.schema.tables import CatalogSettings, LogNormal
 from edgeemu.tables.columns.column import folded
 from edgeemu.tables.columns.sizes import is_size
+from edgeemu.tables.masking import masked_url
 from edgeemu.tables.values.ids import first_rows
 from edgeemu.tables.values.size_units import BYTES_IN, stated_unit
 
@@ -210,7 +211,8 @@ def _give_median_to_blanks(
     sizes[blank] = median
     inputs.warnings.append(
         f"{column.key}: {blank.sum():,} of {len(ids):,} files have no size, such as "
-        f"{ids[int(blank.argmax())]!r}. They get the median, {median * column.unit:,.0f} B."
+        f"{masked_url(ids[int(blank.argmax())])!r}. They get the median, "
+        f"{median * column.unit:,.0f} B."
     )
 
 
@@ -224,7 +226,7 @@ def _first_known(column: SizeColumn, ids: Sequence[str], inputs: Inputs) -> Floa
     if not column.may_change and (changed := changes[places]).any():
         warning = (
             f"{column.key}: {changed.sum():,} of {len(ids):,} files change size, such as "
-            f"{ids[int(changed.argmax())]!r}. Each keeps its first."
+            f"{masked_url(ids[int(changed.argmax())])!r}. Each keeps its first."
         )
         if differs.mean() > _NOTABLE_CHANGES:
             warning += (
@@ -247,8 +249,8 @@ def _check_largest(sizes: Floats, unit: int, ids: Sequence[object], key: str, fi
     largest = float(sizes.max()) * unit
     if largest > limits.FILE_SIZE.most:
         raise InputError(
-            f"{key}, file {ids[int(sizes.argmax())]!r}: {largest:.4g} {limits.FILE_SIZE.what} "
-            f"is past the limit of {limits.FILE_SIZE.most:,}. {fix}"
+            f"{key}, file {masked_url(str(ids[int(sizes.argmax())]))!r}: {largest:.4g} "
+            f"{limits.FILE_SIZE.what} is past the limit of {limits.FILE_SIZE.most:,}. {fix}"
         )
 
 

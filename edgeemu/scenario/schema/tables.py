@@ -233,6 +233,9 @@ class WorkloadSettings(ReadingKeys, frozen=True):
     drop_query: bool | list[str] | None = None
     """What to take off each URL in a log: parameters such as `["token"]`, or with `true` the whole
     query. By default nothing, with a warning where that looks wrong, which `false` turns off."""
+    pseudonyms: bool | None = None
+    """Replace a log's clients, and the values in its URLs' queries, by numbers, so that a run
+    folder holds neither."""
     visit: Visit | None = None
     """`{ parts = 30, gap = "4 s" }`: the files form items of that many parts. A user picks an item
     by popularity, and fetches its parts in turn."""

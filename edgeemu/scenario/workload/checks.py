@@ -1,4 +1,4 @@
-"""Refuses visits, tastes and drift that cannot be drawn, and says where they do little."""
+"""Refuses keys of the workload that cannot work, and says where they do little."""
 
 from typing import Final
 
@@ -6,8 +6,10 @@ from edgeemu.engine import SECOND
 from edgeemu.errors import InputError
 from edgeemu.scenario.inputs import Inputs
 from edgeemu.scenario.schema import limits
+from edgeemu.scenario.schema.check import ScenarioSettings
 from edgeemu.scenario.schema.tables import UserSettings, WorkloadSettings
 from edgeemu.scenario.workload.memory import Memory
+from edgeemu.scenario.workload.read import RawTrace
 from edgeemu.scenario.workload.requests import Requests
 
 _MUCH_OVERLAP: Final = 0.5
@@ -24,6 +26,22 @@ def read_memory(workload: WorkloadSettings, users: UserSettings) -> Memory | Non
             f"{' and '.join(memory.keys)}, or remove workload.from.",
         )
     return memory
+
+
+def check_pseudonyms(settings: ScenarioSettings, log: RawTrace | None) -> None:
+    """Another table would still hold the real ids, which the log's would no longer match."""
+    if log is None or not settings.workload.pseudonyms:
+        return
+    if settings.users.source is not None and log.user_ids:
+        other = "users.from"
+    elif settings.catalog.source is not None and log.has_tokens:
+        other = "catalog.from"
+    else:
+        return
+    raise InputError.about(
+        "workload.pseudonyms",
+        f"it changes only the log's ids, and {other} has ids too. Remove one of the two keys.",
+    )
 
 
 def check_memory(stage: str, requests: Requests, inputs: Inputs) -> None:

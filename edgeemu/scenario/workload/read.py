@@ -13,6 +13,7 @@ from edgeemu.logs.columns.rules import TRACE_COLUMNS
 from edgeemu.logs.columns.sent import BODILESS, SENT
 from edgeemu.logs.doubts import doubts_about_ids, doubts_about_times
 from edgeemu.logs.fetches import keep_fetches
+from edgeemu.logs.pseudonyms import with_pseudonyms
 from edgeemu.logs.queries import find_aliases, without_queries
 from edgeemu.logs.times import in_order_of_time
 from edgeemu.maths import Bools, Floats, Ints
@@ -23,9 +24,10 @@ from edgeemu.scenario.movement.locations import ignored, read_locations
 from edgeemu.scenario.movement.model import Locations
 from edgeemu.scenario.schema.tables import WorkloadSettings
 from edgeemu.tables import Rows
+from edgeemu.tables.masking import masked_url
 from edgeemu.tables.values.ids import number_ids
 
-_KEYS_OF_A_LOG = ("columns", "format", "separator", "keep", "drop_query")
+_KEYS_OF_A_LOG = ("columns", "format", "separator", "keep", "drop_query", "pseudonyms")
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,11 @@ class RawTrace:
     def user_count(self) -> int:
         """How many users the log names. It is 0 with no column for them."""
         return len(self.user_ids or [])
+
+    @property
+    def has_tokens(self) -> bool:
+        """Whether some URL has a part that may be a secret."""
+        return any(masked_url(each) != each for each in self.file_ids)
 
 
 class _LocationsFound(Exception):
@@ -91,6 +98,9 @@ def read_trace(
         instead = "each request is given to a made-up user, at random"
         inputs.warnings.append(invented(name, "workload", "user", instead, rows.unread))
     del rows
+    if settings.pseudonyms:
+        table = with_pseudonyms(table)
+        inputs.tables["workload.from"] = table
     file_ids, files = number_ids(table["file"])
     user_ids = None
     users = None

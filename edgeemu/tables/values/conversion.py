@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 from edgeemu.errors import InputError
 from edgeemu.tables.columns.column import Column
 from edgeemu.tables.grid import Grid, Mask, Place, is_text, mask, quoted
+from edgeemu.tables.masking import masked_user
 from edgeemu.tables.values import times
 from edgeemu.tables.values.numbers import MISSING, plain_numbers, readings
 
@@ -37,7 +38,7 @@ def convert(
     """`cells`, none of them empty, in the type of `column`; and a word on how they were read."""
     try:
         if column.kind == "text":
-            return _ids(cells, place, grid, warnings), ""
+            return _ids(cells, column, place, grid, warnings), ""
         if column.kind == "number":
             return _in_range(_numbers(cells, column, place, grid, warnings), column, place), ""
         return _times(cells, column, place, grid, warnings)
@@ -48,22 +49,28 @@ def convert(
         ) from None
 
 
-def _ids(cells: pa.Array, place: Place, grid: Grid, warnings: list[str]) -> pa.Array:
+def _ids(
+    cells: pa.Array, column: Column, place: Place, grid: Grid, warnings: list[str]
+) -> pa.Array:
     # pandas turns whole numbers into floats as soon as one is missing.
     if pa.types.is_floating(cells.type):
         values = cells.to_numpy()
         if (np.abs(values) < 2.0**63).all() and (values == np.floor(values)).all():
             cells = pa.array(values.astype(np.int64))
     ids = cells.cast(pa.string())
+
+    def example(at: int) -> str:
+        return quoted(masked_user(str(ids[at])) if column.name == "user" else ids[at])
+
     if grid.guessed_code_page and (accented := ~mask(pc.string_is_ascii(ids))).any():
         at = int(accented.argmax())
         warnings.append(
             f"{place.path}, {place.row(at)}: the file is not UTF-8, so it was read as "
-            f"Windows-1252, which gives {quoted(ids[at])}. If that is wrong, save it as UTF-8."
+            f"Windows-1252, which gives {example(at)}. If that is wrong, save it as UTF-8."
         )
     if grid.separator and pc.ends_with(ids, ".0").false_count == 0:
         warnings.append(
-            f"{place.path}: every id in {place.label} ends in .0, such as {quoted(ids[0])}. "
+            f"{place.path}: every id in {place.label} ends in .0, such as {example(0)}. "
             "Ids are text, so 7.0 will not match 7 elsewhere. If it should, save whole numbers."
         )
     return ids
