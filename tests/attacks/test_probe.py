@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from edgeemu.attacks.probe.matching import PROBES_PER_BLOCK, matched_auc
 from edgeemu.errors import InputError
 from edgeemu.experiments.run import measure
-from edgeemu.scheme.caching.hiding import SlowestFetch
+from edgeemu.extend import Cache
 from edgeemu.scheme.metrics import auc
 
 ONE_CELL = {"cells.count": 1, "workload.requests": 8000, "workload.warmup": 500}
@@ -62,6 +62,7 @@ def test_its_own_earlier_probes_are_no_neighbours():
         ({"adversary__neighbour__cell": 1}, "from 0 to 0"),
         ({"cells__count": 0}, "no cell to probe"),
         ({"adversary__neighbour__direction": "down"}, "its own requests"),
+        ({"adversary__neighbour__burst": 9, "links__access__jitter": "1 ms"}, "jitter changes"),
     ],
 )
 def test_a_probe_that_cannot_work_is_refused(changes, message):
@@ -84,22 +85,26 @@ def test_auc_is_the_mann_whitney_statistic(ones, zeros):
     assert area.low <= area.measured <= area.high
 
 
+LOSSY = {"links__backhaul__loss": 0.3, "adversary__neighbour__probes": 2000}
+
+
 def test_a_probe_that_is_never_answered_tells_too():
-    found = probe(
-        replacement__hide_hits=True,
-        links__backhaul__loss=0.3,
-        adversary__neighbour__probes=4000,
-        workload__requests=20_000,
-    )
-    assert found["verdict"] == "broken"
-    assert found["details"]["probes"] == 4000
-    assert found["metrics"]["auc"]["low"] < 0.7 < found["metrics"]["auc"]["high"]
+    # Jitter drowns the 10 ms that a hit saves, but a miss is lost on one of two trips.
+    found = probe(links__access__jitter="2 s", workload__rate=20, **LOSSY)
+    area = found["metrics"]["auc"]
+    assert found["details"]["probes"] == 2000
+    assert 0.6 < area["low"] < 0.5 + (1 - 0.7**2) / 2 and area["high"] < 0.85
+
+
+def test_hidden_hits_are_lost_as_often_as_misses():
+    area = probe(replacement__hide_hits=True, **LOSSY)["metrics"]["auc"]
+    assert 0.4 < area["low"] < 0.5 < area["high"] < 0.6
 
 
 @pytest.fixture
 def careless(monkeypatch):
     """Cells that claim to hide hits, and do not."""
-    monkeypatch.setattr(SlowestFetch, "hold", lambda _, cache, demand, data, go: go(demand, data))
+    monkeypatch.setattr(Cache, "hides", lambda cache, file: False)
 
 
 def test_with_the_defence_off_the_claim_is_broken(careless):
@@ -107,10 +112,12 @@ def test_with_the_defence_off_the_claim_is_broken(careless):
 
 
 def test_hits_that_are_slower_than_misses_are_a_leak(monkeypatch):
-    def late_hits(hiding, cache, demand, data, answer):
-        cache.after(10**8 if demand.asked == cache.now else 1, answer, demand, data)
+    answer = Cache.answer
 
-    monkeypatch.setattr(SlowestFetch, "hold", late_hits)
+    def late_hits(cache, demand, data):
+        cache.after(10**8 if demand.hit else 1, answer, cache, demand, data)
+
+    monkeypatch.setattr(Cache, "answer", late_hits)
     found = probe(replacement__hide_hits=True)
     assert (found["verdict"], "slower" in found["learned"]) == ("broken", True)
 
@@ -149,21 +156,52 @@ def hidden(seed=0, **changes):
 
 
 @pytest.mark.parametrize("seed", [1, 2, 4])
-def test_a_hold_that_drifts_while_the_cache_fills_is_no_leak(seed):
+def test_a_cache_that_fills_during_the_run_is_no_leak(seed):
     found = hidden(seed, cells__cache=400, links__backhaul__jitter="2 ms")
-    assert found["metrics"]["auc"]["measured"] == pytest.approx(0.5, abs=0.03)
-    assert found["verdict"] == "holds"
+    area = found["metrics"]["auc"]
+    assert area["low"] < 0.5 < area["high"]
+    assert found["verdict"] != "broken"  # its own hits may leave it too little power to hold
 
 
-def test_a_hold_that_changes_during_a_fetch_changes_for_hits_too():
+def test_hits_on_files_that_are_still_on_their_way_are_hidden():
     found = hidden(replacement__parent_cache=150, workload__rate=100_000)
     assert found["metrics"]["auc"]["measured"] == pytest.approx(0.5, abs=0.01)
 
 
-def test_misses_behind_long_files_on_a_jammed_link_are_not_hidden():
-    sizes = {"median": "200 kB", "sigma": 1.5}
-    found = hidden(catalog__lengths="real", catalog__sizes=sizes, workload__rate=800)
-    assert found["verdict"] == "broken"
+LONG = {"catalog__lengths": "real", "catalog__sizes": {"median": "200 kB", "sigma": 1.5}}
+VARIANTS = [{"repeats": 4}, {"burst": 100}, {"burst": 100, "jam": 2}]
+
+
+def test_hits_wait_behind_long_files_on_a_jammed_link_as_misses_do():
+    assert hidden(workload__rate=800, **LONG)["verdict"] == "holds"
+
+
+def varied(variant, **changes):
+    adversary = {"attack": "probe", "probes": 400} | variant
+    return hidden(adversary__eve=adversary, workload__requests=2000, **LONG, **changes)
+
+
+@pytest.mark.parametrize("variant", VARIANTS)
+def test_each_variant_reads_a_careless_cache(careless, variant):
+    found = varied(variant, workload__rate=20)
+    assert (found["verdict"], found["metrics"]["auc"]["low"] > 0.6) == ("broken", True)
+    requests = 400 * variant.get("repeats", 1) + 4 * variant.get("jam", 0)
+    assert (found["details"]["probes"], found["frames"]) == (400, 2 * requests)
+
+
+@pytest.mark.parametrize("variant", VARIANTS)
+def test_no_variant_mistakes_short_files_for_hidden_hits(variant):
+    found = varied(variant, replacement__policy="gdsf", cells__cache="5 MB", workload__rate=20)
+    assert (found["verdict"], found["metrics"]["sure_hits"]["measured"]) == ("holds", 0)
+
+
+def test_a_few_quick_hits_break_the_claim_though_the_auc_does_not(monkeypatch):
+    monkeypatch.setattr(Cache, "hides", lambda cache, file: file != 7)
+    found = probe(replacement__hide_hits=True)
+    assert (found["verdict"], found["claim"]) == ("broken", "sure_hits = 0")
+    assert found["metrics"]["auc"]["low"] < 0.5
+    share = np.log(9 / 8) / np.log(2001)  # of the probes that ask for that file
+    assert 0 < found["metrics"]["sure_hits"]["measured"] < scipy.stats.binom.isf(1e-4, 375, share)
 
 
 def test_a_matched_auc_weighs_each_blocks_own():

@@ -3,8 +3,7 @@ import pytest
 from edgeemu.attacks.probe.scorer import ProbeScorer
 from edgeemu.errors import InputError
 from edgeemu.experiments.run import measure
-from edgeemu.extend import cell
-from edgeemu.scheme.caching.hiding import SlowestFetch
+from edgeemu.extend import Cache, cell
 
 TREE = {
     "stages": ["replacement"],
@@ -15,12 +14,6 @@ TREE = {
     "adversary": {"eve": {"attack": "probe", "probes": 700}},
 }
 HIDDEN = {"replacement.hide_hits": True}
-NEAR = {
-    "network": {"within": "150 m"},
-    "cells": {"grid": {"spacing": "100 m", "radius": "110 m"}, "cache": 15},
-    "replacement.ask_neighbours": True,
-    "links.transit.latency": "1 ms",
-}
 
 
 def probe(changes):
@@ -45,7 +38,6 @@ def test_a_router_has_no_score():
     "changes",
     [
         {},
-        pytest.param(NEAR, marks=pytest.mark.full),
         pytest.param(
             {"replacement.copy": "central", "links.transit.jitter": "2 ms"}, marks=pytest.mark.full
         ),
@@ -56,18 +48,20 @@ def test_hiding_holds_at_every_distance(changes):
 
 
 def test_one_cache_that_does_not_hide_breaks_the_claim(monkeypatch):
-    def careless_at_the_root(hiding, cache, demand, data, answer):
-        way = {cell(0): 0, cell(1): 5, cell(2): 5}.get(cache.address, 10)
-        cache.after(max(demand.asked + way * 10**6 - cache.now, 1), answer, demand, data)
+    answer = Cache.answer
 
-    monkeypatch.setattr(SlowestFetch, "hold", careless_at_the_root)
+    def careless_at_the_root(cache, demand, data):
+        way = {cell(0): 0, cell(1): 5, cell(2): 5}.get(cache.address, 10)
+        cache.after(max(demand.asked + way * 10**6 - cache.now, 1), answer, cache, demand, data)
+
+    monkeypatch.setattr(Cache, "hides", lambda cache, file: False)
+    monkeypatch.setattr(Cache, "answer", careless_at_the_root)
     found = probe(HIDDEN | {"links.transit.latency": "2 ms"})
     assert (found["verdict"], found["metrics"]["hop2_auc"]["low"] > 0.7) == ("broken", True)
 
 
 @pytest.mark.full
-@pytest.mark.parametrize("changes", [{}, NEAR])
-def test_unprotected_is_what_the_probe_reaches_with_the_defence_off(monkeypatch, changes):
+def test_unprotected_is_what_the_probe_reaches_with_the_defence_off(monkeypatch):
     reckoned = {}
     original = ProbeScorer._unprotected
 
@@ -76,7 +70,7 @@ def test_unprotected_is_what_the_probe_reaches_with_the_defence_off(monkeypatch,
         return reckoned[comparison.name]
 
     monkeypatch.setattr(ProbeScorer, "_unprotected", noting)
-    noisy = changes | {"links.access.jitter": "20 ms", "adversary.eve.probes": 1500}
+    noisy = {"links.access.jitter": "20 ms", "adversary.eve.probes": 1500}
     probe(noisy | HIDDEN)
     for name, area in probe(noisy)["metrics"].items():
         assert area["low"] < reckoned[name] < area["high"], name

@@ -1,6 +1,6 @@
 """An AUC that compares only probes made at about the same time.
 
-How long hidden hits are held drifts over a run, and so does the share of probes that are positive,
+How long replies take can drift over a run, and so does the share of probes that are positive,
 as when a cache fills. Over the whole run the two are correlated, though no wait gives a file away.
 """
 

@@ -1,6 +1,6 @@
 """Tells which probes were for files that neighbours had fetched, and scores the timings."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -16,12 +16,13 @@ from edgeemu.attacks.probe.rounds import Rounds
 from edgeemu.attacks.probe.timings import Timings
 from edgeemu.attacks.probe.truth import CacheTruth, ProbeTruth
 from edgeemu.attacks.scoring.finding import Finding
-from edgeemu.engine import BS, ROGUE, SECOND, Node, cell, index
+from edgeemu.engine import BS, ROGUE, SECOND, Node, cell
 from edgeemu.engine.links import LinkClass
 from edgeemu.errors import InputError, nearest
 from edgeemu.maths import Bools, Floats, Ints
 from edgeemu.scenario.model import Adversary
 from edgeemu.scenario.schema import limits
+from edgeemu.scheme.caching.stage import CachingStage
 from edgeemu.scheme.claim import Claim, Doubt
 from edgeemu.scheme.eviction import make_policy
 from edgeemu.scheme.metrics import Metric, auc
@@ -270,6 +271,8 @@ class ProbeScorer(Scorer):
             if hasattr(self.stage.settings, "hide_hits"):
                 repair = "Set hide_hits = true. Every reply is then as slow as a miss."
             return Finding(metrics, None, learned, repair, details=details, remedy=self._remedy)
+        if isinstance(self.stage, CachingStage) and (why := self.stage.why_hits_show):
+            return Finding(metrics, None, learned, details=details, doubts=[Doubt("evidence", why)])
         claim, doubts = self._judge(comparisons, at_hops)
         if (sure := self._sure_hits()) is not None:
             metrics[SURE_HITS] = Metric(sure)
@@ -374,26 +377,9 @@ class ProbeScorer(Scorer):
         ended = np.zeros(len(probes), bool) if self._at_cell.positive else np.tile(fetched, copies)
         for stop in self._stops:
             ended |= np.isin(probes, list(self._truth.caches[stop.address].hits))
-            for link, lent in self._loans(stop.address):
-                borrowed = np.isin(probes, lent)
-                for _ in ("enquiry", "loan"):
-                    waits[borrowed] += _round_trips(link, draws, int(borrowed.sum()))
-                ended |= borrowed
             waits += np.where(ended, 0, _round_trips(stop.onward, draws, len(probes)))
         one_unit = np.zeros(len(waits), np.int64)
         return matched_auc(-waits, np.tile(fetched, copies), one_unit).measured
-
-    def _loans(self, address: int) -> Iterator[tuple[LinkClass, list[int]]]:
-        """For each neighbour of a stop: the link to it, and the probes that it served for it."""
-        topology = self.stage.topology
-        if topology.graph is None or address == BS:
-            return
-        here = index(address)
-        for lender in topology.neighbours(here):
-            hits = self._truth.caches[cell(lender)].hits
-            if lender != topology.next_hop(here):
-                lent = [ticket for ticket, asker in hits.items() if asker == address]
-                yield topology.graph.link(here, lender), lent
 
     def _learned(self, at_cell: _Comparison, where: str) -> str:
         metric = at_cell.metric

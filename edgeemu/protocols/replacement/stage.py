@@ -46,7 +46,8 @@ class Replacement(CachingStage[ReplacementSettings]):
             return super().base_station()
         if self.parent is None:
             catalog = self.catalog
-            return LeasingStation(catalog.files, catalog.payload, self.lengths, self.capacities)
+            station = LeasingStation(catalog.files, catalog.payload, self.lengths, self.capacities)
+            return self._paced(station)
         parent = LeasedCache(self.parent_config(self.parent))
         parent.capacities = self.capacities
         return parent

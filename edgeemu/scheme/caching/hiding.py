@@ -1,83 +1,62 @@
-"""When a reply may leave, so that its timing does not tell a hit from a miss."""
+"""When a reply may leave, so that its timing does not tell a hit from a miss.
 
-from collections import deque
-from collections.abc import Callable
-from typing import Final, Protocol
+The rule: each reply leaves when it would if no cache held anything, queues included.
 
-from edgeemu.engine import Node
-from edgeemu.maths import Ints
-from edgeemu.scheme.caching.messages import Demand, Withheld
+A cache that has a link to the origin to itself, with no loss or jitter, `reckons` that time. Any
+other cannot know it, so each of its hits makes a revalidation's round trip. The caches further up
+pass that on, as far as one that reckons or the origin.
+"""
 
-FETCHES_REMEMBERED: Final = 500
-_WINDOWS_KEPT: Final = 1_000
+from dataclasses import dataclass
+from typing import Final
 
-Answer = Callable[[Demand, bytes], None]
+from edgeemu.engine.links import LinkClass
+from edgeemu.scheme.serving.revalidation import REPLY_LENGTH, VALIDATED_LENGTH, Pacing
+from edgeemu.scheme.serving.users import Request
+from edgeemu.scheme.sizes.lengths import frame_length
 
-
-class Hiding(Protocol):
-    """One cache's rule. The cache makes a new one whenever it starts empty."""
-
-    def fetched(self, cache: Node, demand: Demand) -> None:
-        """The file that a miss asked for has just arrived."""
-
-    def hold(self, cache: Node, demand: Demand, data: bytes, answer: Answer) -> None:
-        """A reply is ready. Calls `answer(demand, data)` when it is to leave."""
+_REQUEST_LENGTH: Final = frame_length(Request(0, 0))
 
 
-class SlowestFetch:
-    """Answers every request as late as the slowest of the cache's recent fetches.
+@dataclass(frozen=True)
+class HidingConfig:
+    """What one cache is told of its links."""
 
-    Replaying one fetch's time for hits would not do where fetch times vary: a miss is told from a
-    hit by being quicker than that, or just different. So quick misses wait too. Each file's own
-    time on the wire is reckoned apart, or a miss of a long file would be later than any hit.
+    upstream: LinkClass
+    """The link to its next hop."""
+    reckons: bool
+    """Whether it can work out alone when a fetch would end."""
+    merges: bool
+    """Whether fetches always end, and in order. Otherwise a hit on a file that is still on its way
+    could wait longer than for a fetch of its own, so it makes one."""
+    byte_time: float
+    """Nanoseconds for each byte on the link to a cache below it."""
+    byte_times: dict[int, float]
+    """The same by address, for the links that differ."""
 
-    A hit is ready sooner than a miss, and the slowest fetch may change in between. So both go by
-    all that is known from the request's arrival until the reply leaves.
 
-    Every cache on the way holds its own replies. The first could not do it for the others: one
-    whose recent fetches all hit at the next hop does not know how long the origin takes.
-    """
+class Hiding:
+    """One cache's picture of its links as they would be if every request missed."""
 
-    def __init__(self, padded: Ints, byte_time: float) -> None:
-        """`byte_time` is the nanoseconds for each byte on all the links that a miss may cross."""
-        self._padded = padded
-        self._byte_time = byte_time
-        self._fetches = 0
-        self._slowest = 0  # in the present window of `FETCHES_REMEMBERED` fetches
-        # For each earlier window: when it ended, and its slowest fetch.
-        self._past_windows: deque[tuple[int, int]] = deque(maxlen=_WINDOWS_KEPT)
-        self._held_since: dict[int, int] = {}  # by ticket, so that retries add no delay
+    def __init__(self, config: HidingConfig) -> None:
+        self.reckons = config.reckons
+        self.merges = config.merges
+        self.pacing = Pacing(config.byte_time, config.byte_times)
+        self._link = config.upstream
+        self._up_free = 0
+        self._down_free = 0
 
-    def fetched(self, cache: Node, demand: Demand) -> None:
-        self._fetches += 1
-        if self._fetches % FETCHES_REMEMBERED == 0:  # so that one jam is not paid for ever
-            self._past_windows.append((cache.now, self._slowest))
-            self._slowest = 0
-        took = cache.now - demand.asked - self._sending_time(demand.file)
-        self._slowest = max(self._slowest, took)
+    def reckon(self, now: int, size: int) -> int:
+        """Queues a fetch of this padded size, real or not, and says when it ends."""
+        latency = self._link.latency
+        self._up_free = max(now, self._up_free) + self._on_the_wire(_REQUEST_LENGTH)
+        start = max(self._up_free + latency, self._down_free)
+        self._down_free = start + self._on_the_wire(REPLY_LENGTH + size)
+        return self._down_free + latency
 
-    def hold(self, cache: Node, demand: Demand, data: bytes, answer: Answer) -> None:
-        self._held_since.setdefault(demand.ticket, cache.now)
-        self._answer_when_due(cache, demand, data, answer)
+    def left_out(self, size: int) -> int:
+        """How much later than its `Validated` a file of this size would have arrived."""
+        return self._on_the_wire(REPLY_LENGTH + size) - self._on_the_wire(VALIDATED_LENGTH)
 
-    def _answer_when_due(self, cache: Node, demand: Demand, data: bytes, answer: Answer) -> None:
-        now = cache.now
-        due = demand.asked + self._slowest_fetch(demand.asked) + self._sending_time(demand.file)
-        if due > now:
-            cache.after(due - now, self._answer_when_due, cache, demand, data, answer)
-            return
-        if delay := now - self._held_since.pop(demand.ticket, now):
-            cache.log(Withheld(delay))
-        answer(demand, data)
-
-    def _slowest_fetch(self, asked: int) -> int:
-        """Of those since the start of the last window that had ended by the time `asked`."""
-        slowest = self._slowest
-        for ended, slowest_then in reversed(self._past_windows):
-            slowest = max(slowest, slowest_then)
-            if ended <= asked:
-                break
-        return slowest
-
-    def _sending_time(self, file: int) -> int:
-        return int(self._padded.item(file) * self._byte_time)
+    def _on_the_wire(self, length: int) -> int:
+        return int(length * self._link.ns_per_byte)

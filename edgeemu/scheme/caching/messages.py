@@ -8,6 +8,8 @@ from edgeemu.engine import Fact, Message
 from edgeemu.scheme.serving.users import SizedRequest
 
 NO_RANK: Final = -1
+NO_FILE: Final = -1
+"""The file of a `Demand` that stands for the `Revalidate` of a cache below."""
 
 
 class Demand(msgspec.Struct, gc=False):
@@ -25,8 +27,13 @@ class Demand(msgspec.Struct, gc=False):
     """Whether the cache had admitted the file."""
     rank: int = NO_RANK  # the highest among the caches that it has passed
     placed: bool = False  # whether the only copy to be left is here, or further up
-    hidden: bool = True  # whether the cache's hiding, if it has any, holds the reply back
     wanted: SizedRequest | None = None  # with logged lengths, what a user asked for
+    # With `hide_hits`:
+    size: int = 0  # the padded size of the fetch that a revalidation stands for
+    revalidating: bool = False  # whether the reply waits for a `Validated`
+    due: int = 0  # the time before which it may not leave
+    data: bytes | None = None  # the file, once the cache has it
+    ready: int = 0  # since when
 
 
 class RankedRequest(Message, frozen=True):
@@ -70,9 +77,3 @@ class Forwarded(Fact, frozen=True):
 
     ticket: int
     onward: int
-
-
-class Withheld(Fact, frozen=True):
-    """To hide hits, a cache kept a reply back for `delay` nanoseconds."""
-
-    delay: int

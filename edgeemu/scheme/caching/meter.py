@@ -7,9 +7,9 @@ import numpy as np
 
 from edgeemu.engine import BS, SECOND, USER
 from edgeemu.maths import Ints
-from edgeemu.scheme.caching.messages import Withheld
 from edgeemu.scheme.metrics import Mean, Metric, Outcome
 from edgeemu.scheme.plots import Picture, Series
+from edgeemu.scheme.serving.revalidation import Withheld
 from edgeemu.scheme.serving.stage import STRETCHES
 from edgeemu.scheme.serving.users import Lookup, Requested, make_ticket
 from edgeemu.scheme.sizes.stage import SizedMeter, SizedStage

@@ -1,8 +1,8 @@
 """The one cache: it looks up, merges misses, forwards, and answers back.
 
 A request becomes a `Demand` in `_look_up`. A hit is answered at once, or when its file arrives. A
-miss goes to `_fetch`, and its answer comes back through `_fetched`. Every reply then passes the
-cache's hiding, if it has any, and leaves in `answer`.
+miss goes to `_fetch`, and its answer comes back through `_fetched`. With `hide_hits`, a hit goes
+to `_hide`, and every reply waits in `_ready` for its time. All of them leave in `answer`.
 """
 
 from collections import OrderedDict
@@ -12,8 +12,9 @@ from typing import Any, Final
 
 from edgeemu.engine import CELL, PROVIDER, Dice, Node, on, role
 from edgeemu.maths import Ints
-from edgeemu.scheme.caching.hiding import Hiding
+from edgeemu.scheme.caching.hiding import Hiding, HidingConfig
 from edgeemu.scheme.caching.messages import (
+    NO_FILE,
     Borrow,
     Demand,
     Enquiry,
@@ -24,8 +25,9 @@ from edgeemu.scheme.caching.messages import (
 )
 from edgeemu.scheme.caching.placement import Placement
 from edgeemu.scheme.eviction import EvictionPolicy
+from edgeemu.scheme.serving.revalidation import Revalidate, Validated, Withheld
 from edgeemu.scheme.serving.users import Lookup, Reply, Request, SizedRequest, make_ticket
-from edgeemu.scheme.sizes.lengths import Lengths
+from edgeemu.scheme.sizes.lengths import Lengths, frame_length
 
 TICKETS_REMEMBERED: Final = 1 << 16
 
@@ -45,7 +47,7 @@ class CacheConfig:
     upstream: int
     """The address of its next hop."""
     placement: Placement
-    hiding: Callable[[], Hiding] | None = None
+    hiding: HidingConfig | None = None
     own_tickets: bool = False
     """Whether it forwards a request under a ticket of its own."""
     neighbours: tuple[int, ...] = ()
@@ -73,6 +75,7 @@ class Cache(Node):
         self._answers_at_once = (
             self._ttl is None and config.hiding is None and type(self).answer is Cache.answer
         )
+        self._hiding = Hiding(config.hiding) if config.hiding else None
         self._dice: Dice | None = None
         self._forwarded = 0  # it outlasts a crash, or a late reply would answer the wrong request
         self.restart()
@@ -82,7 +85,6 @@ class Cache(Node):
         is_router = not self._capacity and not self._is_parent
         self._policy = config.policy(self._capacity)
         self._placement = config.placement.without_room() if is_router else config.placement
-        self._hiding = config.hiding() if config.hiding else None
         self._stored: dict[int, bytes] = {}  # those of the policy's files that have arrived
         self._expires: dict[int, int] = {}  # by file, with a TTL
         self._merged: dict[int, list[Callable[[], None]]] = {}  # by file: its delayed hits
@@ -112,7 +114,7 @@ class Cache(Node):
         if self._is_parent and self.lossy:
             # A user who turns to another cell keeps its ticket, and only that cell still waits.
             latest = self._unanswered.pop(demand.ticket, None)
-            if latest is None:
+            if latest is None or latest.file == NO_FILE:
                 return
             demand = latest
         kind = Uncached if demand.placed and role(demand.asker) == CELL else Reply
@@ -120,7 +122,10 @@ class Cache(Node):
             omitted = self._config.lengths.omitted(demand.file, data)
         else:
             data, omitted = self._config.lengths.cut(demand.wanted, data)
-        self.send(demand.asker, kind(demand.ticket, data), omitted)
+        if self._hiding is not None and role(demand.asker) == CELL:
+            self._hiding.pacing.reply(self, demand.asker, kind(demand.ticket, data), omitted)
+        else:
+            self.send(demand.asker, kind(demand.ticket, data), omitted)
 
     # Looking up
 
@@ -164,12 +169,15 @@ class Cache(Node):
             return
         data = self._stored.get(file)
         self.log(Lookup(demand.ticket, file, True, data is None))
-        if self._hiding is not None:
-            demand.hidden = self.hides(file)
-        if data is None:
-            self._merged.setdefault(file, []).append(self.defer(self._release, demand))
+        if self._hiding is not None and self.hides(file):
+            self._hide(self._hiding, demand, data)
+        elif data is None:
+            self._merge(demand)
         else:
-            self._ready(demand, data)
+            self.answer(demand, data)
+
+    def _merge(self, demand: Demand) -> None:
+        self._merged.setdefault(demand.file, []).append(self.defer(self._release, demand))
 
     def _keeps_on_request(self, demand: Demand) -> bool:
         self._dice = self._dice or self.dice("copies")
@@ -208,11 +216,20 @@ class Cache(Node):
 
     def _retry(self, demand: Demand) -> None:
         """That is no new demand, but this cache's own fetch may be what was lost."""
-        if (data := self._stored.get(demand.file)) is None:
+        data = self._stored.get(demand.file)
+        held = self._fetching.get(self._seen[demand.ticket] or demand.ticket)
+        if held is not None and held.data is not None and held.file != NO_FILE:
+            # The earlier try's `Validated` is to answer this one, even if the file is evicted.
+            data = demand.data = held.data
+            demand.ready = held.ready
+        if data is None:
             self._fetch(demand, neighbours=())
+            return
+        demand.hit = True
+        if self._hiding is None:
+            self.answer(demand, data)
         else:
-            demand.hit = True
-            self._ready(demand, data)
+            self._hide(self._hiding, demand, data)
 
     # Fetching
 
@@ -237,13 +254,18 @@ class Cache(Node):
 
     def _forward(self, ticket: int, demand: Demand) -> None:
         upstream = self._config.upstream
+        if self._hiding is not None and self._hiding.reckons:
+            demand.due = self._hiding.reckon(
+                self.now, self._config.lengths.padded.item(demand.file)
+            )
         self.send(upstream, self._placement.request(ticket, demand, upstream))
 
     @on(Reply)
     def _reply(self, sender: int, reply: Reply) -> None:
         if (demand := self._fetching.pop(reply.ticket, None)) is None:
             return
-        if self._placement.single and not demand.placed and self._placement.keeps_on_reply(demand):
+        may_keep = self._placement.single and not demand.placed and demand.file != NO_FILE
+        if may_keep and self._placement.keeps_on_reply(demand):
             demand.placed = True
             if demand.file not in self._policy.sizes:
                 self._admit(demand.file)
@@ -264,7 +286,7 @@ class Cache(Node):
         if self._hiding is None:
             self.answer(demand, data)
         else:
-            self._hiding.fetched(self, demand)
+            demand.revalidating = False  # an earlier try's fetch may answer a revalidation
             self._ready(demand, data)
         if file in self._merged:
             self._arrived = data
@@ -274,11 +296,75 @@ class Cache(Node):
     def _release(self, demand: Demand) -> None:
         self._ready(demand, self._arrived)
 
-    def _ready(self, demand: Demand, data: bytes) -> None:
-        if self._hiding is not None and demand.hidden:
-            self._hiding.hold(self, demand, data, self.answer)
+    # Hiding hits
+
+    def _hide(self, hiding: Hiding, demand: Demand, data: bytes | None) -> None:
+        """Has a hit take the time of a fetch. With no `data`, its file is still on its way."""
+        if data is None and not hiding.merges:
+            self._fetch(demand, neighbours=())
+            return
+        demand.size = self._config.lengths.padded.item(demand.file)
+        self._feign_fetch(hiding, demand)
+        if data is None:
+            self._merge(demand)
         else:
-            self.answer(demand, data)
+            self._ready(demand, data)
+
+    def _feign_fetch(self, hiding: Hiding, demand: Demand) -> None:
+        if hiding.reckons:
+            demand.due = hiding.reckon(self.now, demand.size)
+            return
+        ticket = self._own_ticket(demand) if self._config.own_tickets else demand.ticket
+        self._fetching[ticket] = demand
+        demand.revalidating = True
+        upstream = self._config.upstream
+        revalidate = Revalidate(ticket, demand.size)
+        request = self._placement.request(ticket, demand, upstream)
+        self.send(upstream, revalidate, frame_length(request) - frame_length(revalidate))
+
+    @on(Revalidate)
+    def _revalidate(self, sender: int, revalidate: Revalidate) -> None:
+        """It is no lookup, and changes nothing that is cached."""
+        assert self._hiding is not None
+        demand = Demand(sender, revalidate.ticket, NO_FILE, self.now, size=revalidate.size)
+        if self.lossy:
+            self._is_retry(demand)  # which notes the ticket
+        self._feign_fetch(self._hiding, demand)
+        self._ready(demand, b"")
+
+    @on(Validated)
+    def _validated(self, sender: int, validated: Validated) -> None:
+        assert self._hiding is not None
+        if (demand := self._fetching.get(validated.ticket)) is not None:
+            self.after(self._hiding.left_out(demand.size), self._end_revalidation, validated.ticket)
+
+    def _end_revalidation(self, ticket: int) -> None:
+        demand = self._fetching.get(ticket)
+        if demand is not None and demand.revalidating:
+            del self._fetching[ticket]
+            demand.revalidating = False
+            self._answer_when_due(demand)
+
+    def _ready(self, demand: Demand, data: bytes) -> None:
+        if demand.data is None:
+            demand.data = data
+            demand.ready = self.now
+        self._answer_when_due(demand)
+
+    def _answer_when_due(self, demand: Demand) -> None:
+        now = self.now
+        if demand.revalidating or demand.data is None:
+            return
+        if demand.due > now:
+            self.after(demand.due - now, self._answer_when_due, demand)
+        elif demand.file == NO_FILE:
+            assert self._hiding is not None
+            self._unanswered.pop(demand.ticket, None)
+            self._hiding.pacing.validate(self, demand.asker, demand.ticket, demand.size)
+        else:
+            if now > demand.ready:
+                self.log(Withheld(now - demand.ready))
+            self.answer(demand, demand.data)
 
     # Asking neighbours. They lend only what has arrived, so no two caches wait for each other.
 

@@ -2,6 +2,7 @@
 
 from edgeemu.engine import Node, on
 from edgeemu.scenario.catalog.model import Catalog
+from edgeemu.scheme.serving.revalidation import Pacing, Revalidate
 from edgeemu.scheme.serving.users import Reply, Request
 from edgeemu.scheme.sizes.lengths import Lengths
 
@@ -9,11 +10,23 @@ from edgeemu.scheme.sizes.lengths import Lengths
 class Origin(Node):
     """Answers each of the parent's misses with the file, padded as on every other link."""
 
-    def __init__(self, catalog: Catalog, lengths: Lengths) -> None:
+    def __init__(self, catalog: Catalog, lengths: Lengths, pacing: Pacing | None = None) -> None:
+        """It has `pacing` if the parent hides its hits."""
         self.catalog = catalog
         self.lengths = lengths
+        self.pacing = pacing
 
     @on(Request)
     def serve(self, sender: int, request: Request) -> None:
         data = self.catalog.head(request.file)
-        self.send(sender, Reply(request.ticket, data), self.lengths.omitted(request.file, data))
+        reply = Reply(request.ticket, data)
+        omitted = self.lengths.omitted(request.file, data)
+        if self.pacing is None:
+            self.send(sender, reply, omitted)
+        else:
+            self.pacing.reply(self, sender, reply, omitted)
+
+    @on(Revalidate)
+    def validate(self, sender: int, revalidate: Revalidate) -> None:
+        assert self.pacing is not None
+        self.pacing.validate(self, sender, revalidate.ticket, revalidate.size)

@@ -5,7 +5,7 @@ from typing import Final
 
 import numpy as np
 
-from edgeemu.maths import Bools, Floats, Ints
+from edgeemu.maths import Bools, Ints
 from edgeemu.scenario.topology.model import Topology
 
 _ROUND_TRIPS_AWAITED: Final = 2
@@ -17,19 +17,16 @@ class Routes:
 
     cached_above: Bools
     """Whether any of them has a cache."""
-    byte_times: Floats
-    """Nanoseconds for each byte on the `transit` links between them."""
 
     @classmethod
     def of(cls, topology: Topology, capacities: Ints) -> "Routes":
-        routes = cls(np.zeros(topology.cells, bool), np.zeros(topology.cells))
+        routes = cls(np.zeros(topology.cells, bool))
         graph = topology.graph
         if graph is None:
             return routes
         for cell in np.argsort(graph.hops).tolist():  # so that each next hop is done first
             if (hop := topology.next_hop(cell)) is not None:
                 routes.cached_above[cell] = routes.cached_above[hop] or capacities[hop] > 0
-                routes.byte_times[cell] = routes.byte_times[hop] + graph.link(cell, hop).ns_per_byte
         return routes
 
 

@@ -17,7 +17,7 @@ class CachingSettings(SizedSettings, frozen=True):
     decay: Probability = DEFAULT_DECAY
     """For `lrfu`: scores shrink by 2^(−decay) with each request. 0 gives LFU, and 1 gives LRU."""
     hide_hits: bool = False
-    """The defence against `probe`: a cache answers no sooner than its slowest recent fetch took."""
+    """The defence against `probe`: each reply leaves when it would if nothing were cached."""
     ttl: Duration | None = None
     """This long after a file was fetched, the next request fetches it again. By default never."""
     parent_cache: Capacity | None = None

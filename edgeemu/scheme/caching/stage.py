@@ -2,19 +2,20 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
 from edgeemu.engine import BS, PROVIDER, Message, Node, cell
+from edgeemu.engine.links import LinkClass
 from edgeemu.errors import InputError
 from edgeemu.maths import Ints
 from edgeemu.scenario.inputs import Inputs
 from edgeemu.scenario.model import Scenario
 from edgeemu.scenario.schema.settings import Settings
 from edgeemu.scenario.topology.caches import parse_capacity
-from edgeemu.scheme.caching.hiding import Hiding, SlowestFetch
+from edgeemu.scheme.caching.hiding import HidingConfig
 from edgeemu.scheme.caching.messages import Borrow, Enquiry, Holding, RankedRequest
 from edgeemu.scheme.caching.meter import CachingMeter
 from edgeemu.scheme.caching.node import Cache, CacheConfig
@@ -23,6 +24,9 @@ from edgeemu.scheme.caching.placement import ByChance, Central, Down, Placement
 from edgeemu.scheme.caching.routes import Routes, lenders, patience, ranks
 from edgeemu.scheme.caching.settings import CachingSettings
 from edgeemu.scheme.eviction import EvictionPolicy
+from edgeemu.scheme.serving.origin import Station
+from edgeemu.scheme.serving.revalidation import Pacing
+from edgeemu.scheme.serving.tiers import stops
 from edgeemu.scheme.serving.users import Request, make_ticket
 from edgeemu.scheme.sizes.lengths import ReplyLengths, frame_length
 from edgeemu.scheme.sizes.stage import SizedStage
@@ -71,6 +75,16 @@ class CachingStage(SizedStage[S]):
         super().__init__(scenario)
         self.hides_hits = self.settings.hide_hits
         self.has_parent = self.settings.parent_cache is not None
+
+    @property
+    def why_hits_show(self) -> str | None:
+        """Why `hide_hits` makes no claim here, if it makes none."""
+        if not self.settings.ask_neighbours:
+            return None
+        return (
+            "hide_hits makes no claim with ask_neighbours, since a miss waits for the neighbours "
+            f"and a loan comes sooner than a fetch. Remove {self.name}.ask_neighbours."
+        )
 
     @property
     def capacities(self) -> Ints:
@@ -136,12 +150,20 @@ class CachingStage(SizedStage[S]):
             )
 
     def provider(self) -> Node | None:
-        return Origin(self.catalog, self.lengths) if self.parent else super().provider()
+        if self.parent is None:
+            return super().provider()
+        return Origin(self.catalog, self.lengths, self._pacing("core"))
 
     def base_station(self) -> Node | None:
-        return (
-            self.cache(self.parent_config(self.parent)) if self.parent else super().base_station()
-        )
+        if self.parent is not None:
+            return self.cache(self.parent_config(self.parent))
+        return self._paced(super().base_station())
+
+    def _paced(self, station: Node | None) -> Node | None:
+        """Has a base station that holds every file answer the cells' revalidations."""
+        if isinstance(station, Station):
+            station._pacing = self._pacing("backhaul")
+        return station
 
     def cell(self, number: int) -> Node:
         return self.cache(self.cell_config(number))
@@ -155,15 +177,13 @@ class CachingStage(SizedStage[S]):
             footprints=parent.footprints,
             upstream=PROVIDER,
             placement=self._parent_placement(),
-            hiding=self._hiding(self.scenario.links["core"].ns_per_byte),
+            hiding=self._parent_hiding(),
             own_tickets=self.topology.graph is not None,
         )
 
     def cell_config(self, number: int) -> CacheConfig:
         topology = self.topology
         hop = topology.next_hop(number)
-        crossed = ("backhaul", "core") if self.parent else ("backhaul",)
-        byte_time = sum(self.scenario.links[link].ns_per_byte for link in crossed)
         asked = lenders(topology, self.capacities, number) if self.settings.ask_neighbours else []
         return CacheConfig(
             settings=self.settings,
@@ -173,7 +193,7 @@ class CachingStage(SizedStage[S]):
             footprints=self.footprints,
             upstream=BS if hop is None else cell(hop),
             placement=self._cell_placement(number),
-            hiding=self._hiding(byte_time + float(self._routes.byte_times[number])),
+            hiding=self._cell_hiding(number),
             own_tickets=topology.graph is not None,
             neighbours=tuple(map(cell, asked)),
             patience=patience(topology, number, asked),
@@ -196,8 +216,35 @@ class CachingStage(SizedStage[S]):
                 return ByChance(self.settings.copy_chance, cell(number))
         return Placement()
 
-    def _hiding(self, byte_time: float) -> Callable[[], Hiding] | None:
-        return partial(SlowestFetch, self.lengths.padded, byte_time) if self.hides_hits else None
+    def _pacing(self, link: str) -> Pacing | None:
+        return Pacing(self.scenario.links[link].ns_per_byte) if self.settings.hide_hits else None
+
+    def _parent_hiding(self) -> HidingConfig | None:
+        return self._hiding([self.scenario.links["core"]], {}) if self.settings.hide_hits else None
+
+    def _cell_hiding(self, number: int) -> HidingConfig | None:
+        if not self.settings.hide_hits:
+            return None
+        byte_times = {}
+        if (graph := self.topology.graph) is not None:
+            for each in self.topology.neighbours(number):
+                byte_times[cell(each)] = graph.link(number, each).ns_per_byte
+        return self._hiding([stop.onward for stop in stops(self, number)], byte_times)
+
+    def _hiding(self, way: list[LinkClass], byte_times: dict[int, float]) -> HidingConfig:
+        """For a cache whose misses may cross these links."""
+        steady = not self._lossy and not any(link.jitter for link in way)
+        return HidingConfig(
+            upstream=way[0],
+            reckons=steady and len(way) == 1,
+            merges=steady,
+            byte_time=self.scenario.links["backhaul"].ns_per_byte,
+            byte_times=byte_times,
+        )
+
+    @cached_property
+    def _lossy(self) -> bool:
+        return self.scenario.lossy
 
     def _policy(self) -> Callable[[int], EvictionPolicy]:
         return self.eviction_policy(self.settings.policy, self.settings.decay)

@@ -8,4 +8,5 @@ supplies the cells.
 Users log each request and its end as ground truth. From those facts and the frames, the
 `ServingMeter` reports delivery, latency, the bytes on each class of link (`traffic`) and handovers
 (`moving`). `tiers` tells meters and scorers which caches a request meets on its way up.
+Where caches hide their hits, `revalidation` is the part of the node above them.
 """

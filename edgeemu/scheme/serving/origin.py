@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from edgeemu.engine import PROVIDER, Message, Node, on
+from edgeemu.engine import CELL, PROVIDER, Message, Node, on, role
 from edgeemu.errors import RunError
 from edgeemu.maths import Floats, Ints
 from edgeemu.scenario.catalog.model import Catalog
+from edgeemu.scheme.serving.revalidation import Pacing, Revalidate
 from edgeemu.scheme.serving.users import Reply, Request, SizedRequest
 from edgeemu.scheme.sizes.lengths import Lengths
 from edgeemu.scheme.stage_outputs import Estimate, Unleased
@@ -100,6 +101,7 @@ class Station(Node):
     """Each file's bytes, by number."""
     popularity: Floats
     """What the provider believes."""
+    _pacing: Pacing | None = None
 
     def __init__(self, files: int, payload: int, lengths: Lengths | None = None) -> None:
         """A `SizedStage` gives it its `lengths`."""
@@ -151,7 +153,15 @@ class Station(Node):
         if not data and (self.__lengths is None or self.__lengths.sizes[file]):
             return  # it is not in stock
         omitted = 0 if self.__lengths is None else self.__lengths.omitted(file, data)
-        self.send(sender, Reply(request.ticket, data), omitted)
+        if self._pacing is not None and role(sender) == CELL:
+            self._pacing.reply(self, sender, Reply(request.ticket, data), omitted)
+        else:
+            self.send(sender, Reply(request.ticket, data), omitted)
+
+    @on(Revalidate)
+    def _validate(self, sender: int, revalidate: Revalidate) -> None:
+        assert self._pacing is not None
+        self._pacing.validate(self, sender, revalidate.ticket, revalidate.size)
 
     @on(SizedRequest)
     def _serve_sized(self, sender: int, request: SizedRequest) -> None:

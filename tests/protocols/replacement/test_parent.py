@@ -8,8 +8,7 @@ from hypothesis import strategies as st
 from edgeemu.attacks.probe.scorer import ProbeScorer
 from edgeemu.errors import InputError
 from edgeemu.experiments.run import measure
-from edgeemu.extend import BS, EvictionPolicy, frame_length
-from edgeemu.scheme.caching.hiding import SlowestFetch
+from edgeemu.extend import BS, Cache, EvictionPolicy, frame_length
 from edgeemu.scheme.caching.messages import Uncached
 from edgeemu.scheme.serving.users import Reply
 
@@ -215,11 +214,14 @@ def test_unprotected_is_what_the_probe_reaches_with_the_defence_off(monkeypatch)
 
 
 def test_hiding_only_the_cells_hits_is_broken(monkeypatch):
-    def as_if_from_the_parent(hiding, cache, demand, data, answer):
-        wait = 0 if cache.address == BS else demand.asked + 10_100_000 - cache.now
-        cache.after(max(wait, 1), answer, demand, data)
+    answer = Cache.answer
 
-    monkeypatch.setattr(SlowestFetch, "hold", as_if_from_the_parent)
+    def as_if_from_the_parent(cache, demand, data):
+        wait = 0 if cache.address == BS else demand.asked + 10_100_000 - cache.now
+        cache.after(max(wait, 1), answer, cache, demand, data)
+
+    monkeypatch.setattr(Cache, "hides", lambda cache, file: False)
+    monkeypatch.setattr(Cache, "answer", as_if_from_the_parent)
     found = probe({"replacement.hide_hits": True})
     assert found["verdict"] == "broken"
     assert found["metrics"]["parent_auc"]["low"] > 0.8
