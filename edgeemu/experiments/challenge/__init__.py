@@ -8,5 +8,6 @@ attack, in each of its variants, on each view that it can use.
 own. `records` keeps each one's results, and has the rule by which a break is confirmed. `claims`
 sorts the records by the claim at stake, and says which trials a claim still needs: a fresh seed to
 confirm a break, or a larger run for want of samples. `growth` fits those into the time that is
-left. When no claim needs another, `result` and `document` say what was found.
+left, and gives the rest to costly views beyond the model. Then `result` and `document` say what
+was found.
 """

@@ -10,6 +10,7 @@ from msgspec import structs
 from edgeemu.attacks.attack import Access, Attack
 from edgeemu.attacks.attack_run import PreparedAttack, blaming
 from edgeemu.attacks.learned import Learned
+from edgeemu.attacks.scoring.fairness import beyond_model, links_in_use
 from edgeemu.errors import InputError
 from edgeemu.experiments.challenge.views import Census, Flow, views
 from edgeemu.experiments.jobs import prepare_attack
@@ -38,6 +39,8 @@ class Challenger:
     active: bool
     usual: bool
     """Whether its view is one that the attack or the scenario names, and so is meant to work."""
+    optional: bool = False
+    """Whether it is costly and cannot change a verdict, and so gets only the time that is left."""
 
     @property
     def stage(self) -> str:
@@ -98,15 +101,21 @@ class Battery:
             self.unfit[stage.name, name] = refusals[0]
 
     def _add(self, table: Keys, census: Census, usual: bool) -> Challenger:
-        """Adds a challenger, unless one just like it is there."""
+        """Adds a challenger. Of two that are just alike, the first usual one stays."""
         prepared = prepare(self._job, "challenger", table, self._registry, self._inputs)
         access = prepared.adversary.access
         variant = {k: v for k, v in table.items() if k not in ("attack", "stage", *_VIEW_KEYS)}
         active = bool(prepared.brief.rogues)
-        new = Challenger(prepared.attack, access, variant, census.heard(access), active, usual)
-        alike = (each for each in self.challengers if each.stage == new.stage)
-        if not any(new.is_at_most(each) and each.is_at_most(new) for each in alike):
-            self.challengers.append(new)
+        stage = next(each for each in self._job.stages if each.name == access.stage)
+        optional = not usual and _is_optional(prepared.attack, access, stage)
+        heard = census.heard(access)
+        new = Challenger(prepared.attack, access, variant, heard, active, usual, optional)
+        for number, each in enumerate(self.challengers):
+            if each.stage == new.stage and new.is_at_most(each) and each.is_at_most(new):
+                if usual and not each.usual:
+                    self.challengers[number] = new
+                return new
+        self.challengers.append(new)
         return new
 
 
@@ -133,6 +142,13 @@ def assume_model(stage: Stage[Any], registry: Registry) -> Access | None:
     model = stated[0] if stated else structs.replace(Learned.default_access(kind), sees="payloads")
     vars(stage).update(model=model, grants_request_times=True)
     return model
+
+
+def _is_optional(attack: type[Attack[Any]], access: Access, stage: Stage[Any]) -> bool:
+    """A general attack that rehearses, on a view beyond the stage's model."""
+    if not attack.rehearses or attack.stage or attack.model or stage.model is None:
+        return False
+    return bool(beyond_model(access, stage.model, links_in_use(stage)))
 
 
 def _variants(attack: type[Attack[Any]], stage: Stage[Any]) -> list[Keys]:

@@ -8,6 +8,7 @@ from typing import Any, Final
 import tomli_w
 
 from edgeemu.attacks.scoring.verdict import settings_text
+from edgeemu.experiments.challenge.growth import OUT_OF_TIME
 from edgeemu.experiments.challenge.result import figure
 from edgeemu.report.document import Document, Section, Table
 from edgeemu.report.numbers import counted, number
@@ -29,7 +30,7 @@ def challenge_document(result: Item) -> Document:
     claims = result["claims"]
     adversaries = result["adversaries"]
     sections = [_overview(result)] if claims else []
-    sections += [_claim_section(claim, adversaries) for claim in claims]
+    sections += [_claim_section(claim, adversaries, result["seed"]) for claim in claims]
     for stage in result["stages"]:
         own = [each for each in adversaries if each["keys"]["stage"] == stage]
         has_claim = any(claim["stage"] == stage for claim in claims)
@@ -46,8 +47,10 @@ def _conclusion(result: Item) -> list[str]:
     tried = len(result["adversaries"])
     effort = f"It tried {tried:,} {'adversary' if tried == 1 else 'adversaries'}"
     effort += f" in {result['seconds']:.0f} s."
+    if late := sum(each["reason"] == OUT_OF_TIME for each in result["skipped"]):
+        effort += f" For {late:,} more, beyond the model, raise --time."
     if not claims:
-        return ["No stage makes a claim here, so there are figures and no verdict.", effort]
+        return ["No attack had a claim to test here, so there are figures and no verdict.", effort]
     counts = Counter(claim["verdict"] for claim in claims)
     parts = []
     for verdict in filter(counts.__contains__, _GRAVEST_FIRST):
@@ -82,7 +85,7 @@ def _assumption(stage: str, model: Item) -> str:
     )
 
 
-def _claim_section(claim: Item, adversaries: Sequence[Item]) -> Section:
+def _claim_section(claim: Item, adversaries: Sequence[Item], seed: int) -> Section:
     verdict = "holds" if claim["verdict"] == "holds" else f"is {claim['verdict']}"
     sentences = [claim["reason"]]
     if claim["grown"]:
@@ -94,19 +97,20 @@ def _claim_section(claim: Item, adversaries: Sequence[Item]) -> Section:
         found = next(each for each in adversaries if each["keys"] == keys)
         stem = re.sub(r"[^A-Za-z0-9_-]", "-", keys["attack"])
         names[stem] += 1
-        listings.append(_listing(f"{stem}-{names[stem]}", found))
+        listings.append(_listing(f"{stem}-{names[stem]}", found, seed))
     title = f"{claim['stage']}: {claim['claim']} {verdict}"
     return Section(title, sentences, listings=listings)
 
 
-def _listing(name: str, adversary: Item) -> tuple[str, str]:
+def _listing(name: str, adversary: Item, seed: int) -> tuple[str, str]:
     """What a breaker achieved, and its table for a scenario."""
     metric, figures = figure(adversary)
     where = "within" if adversary["in_model"] else "beyond"
     about = [f"Broken {where} the model, with {metric} {number(figures['measured'], 3)}."]
     about += [adversary["learned"], *adversary["beyond"]]
-    if adversary["grown"]:
-        about.append(f"It needs {settings_text(adversary['grown'])}.")
+    needs = adversary["grown"] | ({} if adversary["seed"] == seed else {"seed": adversary["seed"]})
+    if needs:
+        about.append(f"It needs {settings_text(needs)}.")
     lines = [f"[adversary.{name}]"]
     for key, value in adversary["keys"].items():
         text = tomli_w.dumps({key: value}).strip()

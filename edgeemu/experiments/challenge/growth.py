@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Final, NamedTuple
 
-from edgeemu.experiments.challenge.claims import Case
+from edgeemu.experiments.challenge.claims import Case, sort_into_cases
 from edgeemu.experiments.challenge.records import MOST_GROWTHS, Record
 
 OUT_OF_TIME: Final = "The time ran out. Raise --time."
@@ -41,6 +41,44 @@ def settle(cases: Sequence[Case], take: Callable[[list[Step]], None], deadline: 
         if not seeds:  # a break that is confirmed makes growth needless
             steps = [_larger_run(record, deadline, len(growing)) for record in growing]
         take([step for step in steps if step is not None])
+
+
+def try_optional(
+    records: Sequence[Record], take: Callable[[list[Step]], None], deadline: float
+) -> None:
+    """Tries the optional challengers, weakest first, while there is time to confirm a break."""
+    waiting = [record for record in records if record.challenger.optional]
+    while waiting:
+        steps = []
+        for record in _first_in_line(waiting):
+            waiting.remove(record)
+            challenger = record.challenger
+            kin = [r for r in records if r.challenger.stage == challenger.stage and r.entries]
+            kin = [r for r in kin if r.challenger.attack is challenger.attack]
+            seconds = max((r.seconds / r.size for r in kin), default=0.0)
+            latest = deadline - 2 * _SPARE * seconds
+            if any(r.is_confirmed and r.challenger.is_at_most(challenger) for r in kin):
+                record.obstacle = "The same attack breaks the claim with less."
+            elif time.time() >= latest:
+                record.obstacle = OUT_OF_TIME
+            else:
+                steps.append(Step(record, 1, 0, latest))
+        take(steps)
+        settle(sort_into_cases(records), take, deadline)
+
+
+def _first_in_line(records: Sequence[Record]) -> list[Record]:
+    """Those with no weaker one among them, on the same stage."""
+    return [
+        record
+        for record in records
+        if not any(
+            other is not record
+            and other.challenger.stage == record.challenger.stage
+            and other.challenger.is_at_most(record.challenger)
+            for other in records
+        )
+    ]
 
 
 def _fresh_seed(record: Record, deadline: float) -> Step | None:

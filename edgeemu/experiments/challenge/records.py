@@ -3,7 +3,8 @@
 An attack breaks a sound claim by chance at most once in 1,000 runs, so among many some will. A
 break therefore counts only if fresh seeds repeat it. With `looks` first tries and r fresh seeds
 for each break, the chance of any false one is at most looks × 0.001^(1 + r), and r is the least
-that keeps this under 0.001.
+that keeps this under 0.001. A fresh seed that finds nothing does not clear a break, since a scheme
+may leak under some seeds only. A larger run under the seed that broke can.
 
 A claim of zero falls to a verified recovery, which is never false but may be rare. So its break
 needs one repeat, and gets several seeds to find it.
@@ -61,10 +62,8 @@ class Record:
 
     @property
     def entry(self) -> Entry:
-        """The one that speaks for it: its first break, unless a fresh seed has cleared that."""
-        if self._breaks and not self._is_cleared:
-            return self._breaks[0]
-        return self.entries[-1]
+        """The one that speaks for it: its first break, if it has one."""
+        return self._breaks[0] if self._breaks else self.entries[-1]
 
     @property
     def in_model(self) -> bool:
@@ -78,8 +77,8 @@ class Record:
 
     @property
     def is_unconfirmed(self) -> bool:
-        """Whether it has a break that fresh seeds have neither confirmed nor cleared."""
-        return bool(self._breaks) and not self.is_confirmed and not self._is_cleared
+        """Whether it has a break that fresh seeds have not confirmed."""
+        return bool(self._breaks) and not self.is_confirmed
 
     @property
     def has_broken(self) -> bool:
@@ -112,7 +111,3 @@ class Record:
         """A break within the model is not repeated by one beyond it."""
         breaks = [entry for entry in self.entries if entry["verdict"] == "broken"]
         return [entry for entry in breaks if entry["in_model"] or not breaks[0]["in_model"]]
-
-    @property
-    def _is_cleared(self) -> bool:
-        return not self.claims_zero and self.entries[-1]["verdict"] == "holds"

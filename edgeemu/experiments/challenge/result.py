@@ -37,6 +37,7 @@ def adversary_result(record: Record) -> dict[str, Any]:
         "confirmed": record.is_confirmed,
         "reason": _reason(record),
         **{key: entry[key] for key in _KEPT},
+        "seed": entry["seed"],
         "seeds": len(record.entries),
         "grown": dict(record.grown),
     }
@@ -81,6 +82,8 @@ def _grounds(case: Case) -> tuple[Record, str]:
     if record.is_unconfirmed:
         tried = counted(len(record.entries) - 1, "fresh seed")
         why = f"That breaks the claim, but {tried} did not confirm it."
+        if record.growths:
+            why += " It may leak under some seeds only. Sweep over seeds to see how often."
     else:
         why = _reason(record) or ""
     return record, f"{_reached(record)} {why} {record.obstacle}".strip()

@@ -11,7 +11,7 @@ from edgeemu.errors import InputError, RunError
 from edgeemu.experiments.challenge.battery import Battery, assume_model
 from edgeemu.experiments.challenge.claims import sort_into_cases
 from edgeemu.experiments.challenge.document import challenge_document
-from edgeemu.experiments.challenge.growth import Step, settle
+from edgeemu.experiments.challenge.growth import Step, settle, try_optional
 from edgeemu.experiments.challenge.records import Record
 from edgeemu.experiments.challenge.result import adversary_result, claim_result, skipped
 from edgeemu.experiments.challenge.trials import Trials, build_challenged_job
@@ -66,8 +66,8 @@ def challenge(
     """Tries every attack that fits on a scenario, and gives each claim one verdict.
 
     Every attack is tried, however long that takes. What is left of `time`, in seconds or as text
-    such as "10 min", goes to larger runs for claims that want samples. The other arguments are
-    those of `run`.
+    such as "10 min", goes to larger runs for claims that want samples, and then to costly
+    views beyond the model. The other arguments are those of `run`.
     """
     started = clock.time()
     deadline = started + _seconds(time)
@@ -96,21 +96,23 @@ def challenge(
         census = Census(stage, baseline.batches(stage.name))
         battery.add_stage(stage, census, _own_tables(source, given, stage.name))
     records = [Record(challenger) for challenger in battery.challengers]
+    needed = [record for record in records if not record.challenger.optional]
     with (
         Workers(inline, address, warner(verbose)) as workers,
-        progress_bar("trials", len(records), verbose) as progress,
+        progress_bar("trials", len(needed), verbose) as progress,
     ):
         trials = Trials(bare, registry, job, baseline, workers, progress)
-        trials.take([Step(record, size=1, seed=0) for record in records])
+        trials.take([Step(record, size=1, seed=0) for record in needed])
         _check_any_ran(records)
-        cases = sort_into_cases(records)
-        settle(cases, trials.take, deadline)
+        settle(sort_into_cases(records), trials.take, deadline)
+        try_optional(records, trials.take, deadline)
     result = {
         "format": FORMAT,
         "edgeemu": __version__,
         "name": job.scenario.name,
+        "seed": job.scenario.seed,
         "seconds": clock.time() - started,
-        "claims": [claim_result(case) for case in cases],
+        "claims": [claim_result(case) for case in sort_into_cases(records)],
         "assumed_models": _assumed_models(job, registry),
         "adversaries": [adversary_result(record) for record in records if record.entries],
         "skipped": skipped(battery.unfit, records),

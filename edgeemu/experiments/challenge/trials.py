@@ -69,13 +69,18 @@ class Trials:
         stage = next(s for s in self.job.stages if s.name == step.record.challenger.stage)
         return {} if step.size == 1 else stage.grown(step.size)
 
+    def _seed(self, step: Step) -> int:
+        """Each size has fresh seeds of its own, so that one without a leak is not tried again."""
+        own = self.job.scenario.seed
+        return derive(own, "challenge", step.size, step.seed) % _SEEDS if step.seed else own
+
     def _task(self, group: Sequence[Step], trace: Trace) -> Task | Attempt:
         first = group[0]
         changes = dict(self._grown(first))
         if first.size > first.record.size and changes in ({}, first.record.grown):
             return Attempt("infeasible", "the scenario has no more to give.")
         if first.seed:
-            changes["seed"] = derive(self.job.scenario.seed, "challenge", first.seed) % _SEEDS
+            changes["seed"] = self._seed(first)
         try:
             job, inputs = build_challenged_job(self.source.changed(changes), self.registry)
             attacks = [
@@ -101,7 +106,7 @@ class Trials:
             record.grown = self._grown(step)
             record.growths += 1
             record.entries = []
-        record.entries.append(result["attacks"][name])
+        record.entries.append(result["attacks"][name] | {"seed": self._seed(step)})
         emulation = result["emulation"] or self.baseline.result["seconds"]["emulation"]
         record.seconds = emulation + result["seconds"][name]
 

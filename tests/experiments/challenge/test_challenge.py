@@ -144,3 +144,12 @@ def test_a_stage_with_no_claim_gets_figures(challenge):
     assert done.result["claims"] == []
     assert "probe" in [each["keys"]["attack"] for each in done.result["adversaries"]]
     assert "who sees what" in repr(done)
+
+
+def test_a_break_that_only_another_seed_showed_names_that_seed(challenge):
+    done = challenge(seed=7)
+    assert "--set seed=" not in repr(done)
+    (breaker,) = [each for each in done.result["adversaries"] if each["confirmed"]]
+    assert breaker["seed"] == 7
+    breaker["seed"] = 8
+    assert "--set seed=8" in " ".join(repr(done).split())

@@ -1,6 +1,7 @@
 """The rule for a claim's verdict, on simulated figures whose truth is known."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ from edgeemu import extend as ee
 from edgeemu.attacks.scoring.verdict import Exposure, judge
 from edgeemu.experiments.challenge.battery import Challenger
 from edgeemu.experiments.challenge.claims import sort_into_cases
-from edgeemu.experiments.challenge.growth import settle
+from edgeemu.experiments.challenge.growth import OUT_OF_TIME, settle, try_optional
 from edgeemu.experiments.challenge.records import MOST_GROWTHS, Record, repeats_needed
 
 Z = stats.norm.isf(0.0005)
@@ -136,3 +137,31 @@ def test_a_consequence_of_a_claim_can_break_it_and_cannot_uphold_it(found, verdi
     records = [record(consequence), record(entry("inconclusive", "epsilon <= 1"), "audit")]
     (case,) = settled(records, lambda step: consequence)
     assert case.verdict == verdict
+
+
+@pytest.mark.parametrize(("larger", "verdict"), [("broken", "inconclusive"), ("holds", "holds")])
+def test_only_a_larger_run_under_its_own_seed_clears_a_break(larger, verdict):
+    (case,) = settled([record(entry("broken"))], lambda s: entry("holds" if s.seed else larger))
+    assert case.verdict == verdict
+
+
+@pytest.mark.parametrize(
+    ("deadline", "found", "tried"),
+    [(0, "holds", []), (1e18, "broken", [1, 1]), (1e18, "holds", [1, 2])],
+)
+def test_optional_views_go_weakest_first_while_there_is_time_and_no_break(deadline, found, tried):
+    strong, weak = record(None, variant={"a": 1, "b": 1}), record(None, variant={"a": 1})
+    for each in (strong, weak):
+        each.challenger = replace(each.challenger, usual=False, optional=True)
+    records = [record(entry("holds")), strong, weak]
+    taken = []
+
+    def take(steps):
+        for step in steps:
+            taken.append(len(step.record.challenger.variant))
+            step.record.entries.append(entry(found, in_model=False))
+
+    try_optional(records, take, deadline)
+    assert taken == tried
+    assert (strong.obstacle == OUT_OF_TIME) == (not deadline)
+    assert [case.verdict for case in sort_into_cases(records)] == ["holds"]
