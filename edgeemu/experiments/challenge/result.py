@@ -8,6 +8,7 @@ from edgeemu.experiments.challenge.claims import Case
 from edgeemu.experiments.challenge.records import Record
 from edgeemu.report.numbers import counted, measured
 from edgeemu.report.run.verdicts import listed
+from edgeemu.trace.view import LEVELS
 
 _KEPT = ("claim", "in_model", "beyond", "metrics", "learned", "granted", "repair")
 
@@ -98,6 +99,7 @@ def _distance_from_a_verdict(record: Record) -> tuple[object, ...]:
         -record.size,
         record.challenger.attack.rehearses,
         not record.challenger.usual,
+        -LEVELS.index(record.challenger.access.sees),
     )
 
 

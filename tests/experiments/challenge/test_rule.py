@@ -13,6 +13,7 @@ from edgeemu.experiments.challenge.battery import Challenger
 from edgeemu.experiments.challenge.claims import sort_into_cases
 from edgeemu.experiments.challenge.growth import OUT_OF_TIME, settle, try_optional
 from edgeemu.experiments.challenge.records import MOST_GROWTHS, Record, repeats_needed
+from edgeemu.experiments.challenge.result import claim_result
 
 Z = stats.norm.isf(0.0005)
 CLAIM = ee.Claim("error", ">=", 0.5, unprotected=0.3)
@@ -165,3 +166,11 @@ def test_optional_views_go_weakest_first_while_there_is_time_and_no_break(deadli
     assert taken == tried
     assert (strong.obstacle == OUT_OF_TIME) == (not deadline)
     assert [case.verdict for case in sort_into_cases(records)] == ["holds"]
+
+
+def test_the_reason_is_not_that_of_a_view_which_a_stronger_one_outdid():
+    records = [record(entry("inconclusive") | {"metrics": {}, "reason": why}) for why in "ab"]
+    stronger = records[1].challenger
+    access = ee.Access(attack="a", stage="s", sees="payloads")
+    records[1].challenger = replace(stronger, access=access)
+    assert claim_result(*sort_into_cases(records))["reason"].endswith(" b")
