@@ -34,6 +34,13 @@ def audit(
     catalog: CatalogFile = None,
     changes: Changes = None,
     require: Require = None,
+    budget: Annotated[
+        str | None,
+        typer.Option(
+            metavar="PERCENT",
+            help="The most extra bytes worth recommending. Usually 100%, or none with --require.",
+        ),
+    ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The folder. By default audits/NAME-N.")
     ] = None,
@@ -49,10 +56,11 @@ def audit(
     if not logs:
         raise InputError("give a request log, as in: edgeemu audit access.log")
     files = input_files(catalog, sites, users, logs)
-    done = run_audit(files, parse_changes(changes), require or (), out, inline, address)
+    done = run_audit(files, parse_changes(changes), require or (), out, inline, address, budget)
+    print(json.dumps(done.result, indent=1) if as_json else document_text(done.document))
+    if done.unsaved is not None:
+        raise done.unsaved
     if as_json:
-        print(json.dumps(done.result, indent=1))
         return
-    print(document_text(done.document))
     print(printable(f"report: {done.path / 'report.html'}"))
     print(printable(f"next: edgeemu run {shlex.quote(str(done.path / 'best.toml'))}"))

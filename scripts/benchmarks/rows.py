@@ -10,6 +10,7 @@ import psutil
 
 from edgeemu.scenario.bundled import topologies
 from scripts.benchmarks import graphs, request_log
+from scripts.benchmarks.audit import audit
 from scripts.benchmarks.logs import logs
 from scripts.benchmarks.measuring import Elsewhere, alternate, edgeemu, peer
 
@@ -306,6 +307,7 @@ ROWS = {
         refusals,
         windows,
         logs,
+        audit,
     )
 }
 

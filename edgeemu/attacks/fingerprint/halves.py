@@ -11,9 +11,10 @@ import numpy as np
 
 from edgeemu.attacks.fingerprint.tables import merged
 from edgeemu.engine import Dice
-from edgeemu.maths import Bools
+from edgeemu.maths import Bools, Ints
 from edgeemu.scenario.workload.requests import Requests
 from edgeemu.scheme.sizes.lengths import ReplyLengths
+from edgeemu.scheme.sizes.padding import PaddingRule, Replies
 from edgeemu.scheme.sizes.stage import REPLY_HEADER, SizedStage
 
 _TIE_BREAK: Final = 1e-9
@@ -46,13 +47,18 @@ def taught(stage: SizedStage[Any], half: Bools) -> ReplyLengths:
     places = np.flatnonzero(half)
     files = stage.requests.trace.files[places]
     replies = stage.replies_to(stage.requests.first + places, files)
-    padded = stage.lengths.rule.padded(replies.lengths, replies.bodiless)
-    every_file = np.arange(stage.catalog.files)
-    asked = np.bincount(files, minlength=len(every_file)) + 1.0
+    return taught_by(replies, stage.lengths.rule, stage.lengths.padded)
+
+
+def taught_by(replies: Replies, rule: PaddingRule, crawled: Ints) -> ReplyLengths:
+    """The same from a table of those replies, and each file's padded usual size."""
+    padded = rule.padded(replies.lengths, replies.bodiless)
+    every_file = np.arange(len(crawled))
+    asked = np.bincount(replies.files, replies.weights, len(crawled)) + 1.0
     table = merged(
         ReplyLengths(
-            files=np.concatenate([files, every_file]),
-            lengths=REPLY_HEADER + np.concatenate([padded, stage.lengths.padded]),
+            files=np.concatenate([replies.files, every_file]),
+            lengths=REPLY_HEADER + np.concatenate([padded, crawled]),
             weights=np.concatenate([replies.weights, asked / (asked.sum() + 1)]),
         )
     )

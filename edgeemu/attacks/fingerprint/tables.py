@@ -10,6 +10,7 @@ import numpy as np
 from edgeemu.maths import Floats, Ints
 from edgeemu.scheme.sizes.lengths import ReplyLengths
 from edgeemu.scheme.sizes.padding import entropy
+from edgeemu.scheme.sizes.padding.measures import summed_pairs
 
 RULE_OF_THUMB: Final = 0.1
 """The weight of a table that is not exact, where that of the rehearsal is 1."""
@@ -70,10 +71,8 @@ def held_out_error(expected: ReplyLengths, halves: Sequence[Counter[tuple[int, i
 
 def merged(table: ReplyLengths) -> ReplyLengths:
     """The same table, with one row for each pair of file and length."""
-    pairs = np.stack([table.files, table.lengths], axis=1)
-    distinct, rows = np.unique(pairs, axis=0, return_inverse=True)
-    weights = np.bincount(rows.ravel(), table.weights).astype(np.float64)
-    return replace(table, files=distinct[:, 0], lengths=distinct[:, 1], weights=weights)
+    files, lengths, weights = summed_pairs(table.files, table.lengths, table.weights)
+    return replace(table, files=files, lengths=lengths, weights=weights)
 
 
 def blended(table: ReplyLengths, files: Ints, lengths: Ints) -> ReplyLengths:

@@ -18,14 +18,12 @@ def assumed_cache(subject: Subject) -> list[str]:
     if subject.parent_cache:
         core = stage.scenario.links["core"].latency / 1e6
         above = f"a parent cache that is {core:g} ms from the origin"
-    part = ""
+    part = "the whole log"
     if subject.logged > stage.requests.count:
-        part = (
-            f" They are the first of its {subject.logged:,}; --set workload.requests=N takes more."
-        )
+        part = f"the start of the log's {subject.logged:,}, as you asked"
     sentences = [
-        f"It replays {counted(stage.requests.count, 'request')} of the log, for "
-        f"{counted(stage.catalog.files, 'file')}.{part}",
+        f"It audits {counted(stage.requests.count, 'request')} for "
+        f"{counted(stage.catalog.files, 'file')}: {part}.",
         f"It assumes {counted(topology.cells, 'cache')} of {size}, with the policy "
         f"{stage.settings.policy}, {backhaul:g} ms from {above}. To change that, add, say, "
         f"--set 'cells.cache=10 GB' --set cells.count=4 --set {stage.name}.policy=sieve "
@@ -36,7 +34,20 @@ def assumed_cache(subject: Subject) -> list[str]:
             "The log gives no sizes, so it is audited for timing alone. Sizes are often the "
             "larger leak: name their column with --set workload.columns.size=NAME."
         )
-    elif topology.cells > 1:
+        return sentences
+    if subject.header:
+        sentences.append(
+            f"It adds {subject.header:,} B of headers to each size. If yours differ, or the log "
+            "counts them as Apache's %O does, add --set 'catalog.header=0 B' or the like."
+        )
+    else:
+        sentences.append("It takes the log's sizes to include the replies' headers.")
+    if not subject.has_visits:
+        sentences.append(
+            "The log does not tell users apart, so the attack that follows visits is not tried. "
+            "It may name far more files: give their column with --set workload.columns.user=NAME."
+        )
+    if topology.cells > 1:
         sentences.append(
             "The figures on sizes take one popularity for all caches. Where tastes differ by "
             "place, someone who knows the local ones names more files: audit that place's log."

@@ -1,10 +1,11 @@
 """The sentences that end an audit: the defence to use, or why none is recommended."""
 
+import math
 from typing import Final
 
 from edgeemu.experiments.audit.findings import Findings
-from edgeemu.experiments.audit.goal import AUC
-from edgeemu.experiments.audit.phrases import MS, plain_target, share_named
+from edgeemu.experiments.audit.goal import AUC, SEQUENCE_ERROR, SIZE_ERROR
+from edgeemu.experiments.audit.phrases import MS, percent, plain_target, share_named
 from edgeemu.experiments.audit.subject import FEWEST_REQUESTS, LEARNER, Subject
 from edgeemu.experiments.audit.trials import Trial
 from edgeemu.logs import queries
@@ -36,13 +37,29 @@ def conclusion(findings: Findings) -> list[str]:
     else:
         sentences = [f"Recommended: {best.defence.name}, for {_price(best, findings)}."]
     sentences.append("It is the cheapest that meets the targets, and is in best.toml.")
+    sentences += _left(best)
     if findings.second_opinion is not None:
         named = share_named(findings.second_opinion, f"{LEARNER}.error")
-        sentences.append(f"Against it, the attack that learns names {named} of requests' files.")
+        sentences.append(f"The attack that learns names {named}.")
     auc = best.metric(AUC)
-    if auc.low is not None and auc.high is not None and auc.high - auc.low > 2 * _AUC_MARGIN:
+    width = 0 if auc.low is None or auc.high is None else auc.high - auc.low
+    if width > 2 * _AUC_MARGIN and not findings.is_sampled:
         sentences.append("A longer log would measure the timing leak more precisely.")
     return sentences + _doubt_on_urls(findings.subject)
+
+
+def _left(trial: Trial) -> list[str]:
+    """What the strongest attack on sizes still names, and how far that figure carries."""
+    if trial.padded is None:
+        return []
+    sequence = trial.sequence
+    attack = "sequence" if trial.named == sequence.measured else "fingerprint"
+    left = f"Against it, {attack} names the file in {percent(trial.named)} of this log's requests."
+    followed = trial.padded.log.sequence
+    if followed is None or sequence.high is None:
+        return [left]
+    among = "other users like these" if followed.is_exact else "all the log's visits"
+    return [left, f"Among {among}, sequence could name up to {percent(sequence.high)}."]
 
 
 def _price(trial: Trial, findings: Findings) -> str:
@@ -86,4 +103,14 @@ def _none_passes(findings: Findings) -> list[str]:
             f"{shown} It is in best.toml. What is in doubt: {doubtful}.",
         ]
     missed = "; ".join(map(plain_target, nearest.missed)) or "every claim holds"
-    return ["No defence meets the targets.", f"{shown} It is in best.toml, and misses: {missed}."]
+    shown = f"{shown} It is in best.toml, and misses: {missed}."
+    on_sizes = any(each.metric in (SIZE_ERROR, SEQUENCE_ERROR) for each in nearest.missed)
+    if math.isinf(findings.budget) or not on_sizes:
+        return ["No defence meets the targets.", shown, *_left(nearest)]
+    return [
+        f"No defence within the budget of {100 * findings.budget:,g}% more bytes meets the "
+        "targets, so nothing is recommended.",
+        shown,
+        *_left(nearest),
+        "A larger --budget may find one.",
+    ]

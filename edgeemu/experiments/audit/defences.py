@@ -1,37 +1,50 @@
-"""The defences that an audit tries, and the search for the least padding that meets a target."""
+"""The defences that an audit tries, and the search for the least padding that meets the targets."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from bisect import bisect_left
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, Final
 
-import numpy as np
-
+from edgeemu.experiments.audit.computed.sizes import PaddedLog, WholeLog
+from edgeemu.experiments.audit.goal import SEQUENCE_ERROR, SIZE_ERROR
 from edgeemu.experiments.audit.subject import EAVESDROPPER, LEARNER, Subject
-from edgeemu.experiments.targets import Target, exactly
+from edgeemu.experiments.targets import Target
 from edgeemu.scheme.metrics import Metric
-from edgeemu.scheme.sizes.padding import Padding, PaddingChoice, entropy, fit_rule, named, overhead
+from edgeemu.scheme.sizes.padding import Padding, PaddingChoice, PaddingRule, fit_rule
+from edgeemu.scheme.sizes.padding.rule import DEFAULT_BUDGET, DEFAULT_MAX_PADDING
 
-_USUAL_MAX_PADDING: Final = 0.12
-_COARSE: Final = (0.01, 0.02, 0.04, 0.08, 0.16, 0.32, 0.64, 1.3, 2.6, 5.2, 10.0, 20.0, 50.0)
-_FINE_STEPS: Final = 8
+_STEPS: Final = (1, 1.2, 1.5, 2, 2.5, 3, 3.5, 4, 5, 6, 7, 8, 9)
+_LADDER: Final = [float(f"{step}e{power}") for power in range(-3, 7) for step in _STEPS]
+"""The shares of extra bytes among which a search chooses."""
+_GROWTHS: Final = (0.01, 0.02, 0.04, 0.07, 0.12, 0.2, 0.3, 0.5, 0.7, 1, 1.5, 2, 3, 5, 10, 50)
+"""The same for `max_padding`."""
 _MARGIN: Final = 4
-"""Standard errors by which the least error must clear a target on an error that has an interval."""
-_EXACT: Final = (f"{EAVESDROPPER}.error", f"{EAVESDROPPER}.held_out_error")
-_BITS: Final = f"{EAVESDROPPER}.bits"
+"""Standard errors by which the least error must clear a target on the learner's."""
 _LEARNED: Final = f"{LEARNER}.error"
+_ON_SINGLE_LENGTHS: Final = (
+    SIZE_ERROR,
+    f"{EAVESDROPPER}.held_out_error",
+    f"{EAVESDROPPER}.bits",
+    _LEARNED,
+)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Defence:
     """A padding, with or without hidden hits."""
 
     stage: str
     """The name of the stage whose keys it sets."""
-    padding: Padding
+    rule: PaddingRule
+    """Fitted to the whole log."""
     hide_hits: bool
     max_padding: float | None = None
+
+    @property
+    def padding(self) -> Padding:
+        return self.rule.padding
 
     @property
     def padding_name(self) -> str:
@@ -47,61 +60,99 @@ class Defence:
 
     @property
     def changes(self) -> dict[str, Any]:
-        """The dotted keys that turn this defence on in a scenario."""
+        """The dotted keys that turn this defence on in a scenario of the whole log."""
+        return {key: value for key, value in self.keys().items() if value is not None}
+
+    def keys(self, for_a_sample: bool = False) -> dict[str, Any]:
+        """The same, with None for what must go. A sample must not fit buckets of its own."""
+        pinned = ("fitted", "optimal", "largest") if for_a_sample else ("fitted",)
+        edges = self.rule.edges.tolist()
+        pins = self.padding in pinned and any(edges)
         keys = {
-            "padding": self.padding,
+            "padding": "fitted" if pins else self.padding,
             "max_padding": self.max_padding,
+            "buckets": edges if pins else None,
             "hide_hits": self.hide_hits,
         }
-        return {f"{self.stage}.{key}": value for key, value in keys.items() if value is not None}
+        return {f"{self.stage}.{key}": value for key, value in keys.items()}
 
 
-def present_defence(subject: Subject) -> Defence:
-    """What the cache has today: nothing, unless the user has set it."""
-    settings = subject.stage.settings
-    most = settings.max_padding if settings.padding == "optimal" else None
-    return Defence(subject.stage.name, settings.padding, settings.hide_hits, most)
+def defences(
+    subject: Subject, log: WholeLog | None, targets: Sequence[Target], budget: float
+) -> list[Defence]:
+    """Today's, which is none unless the user has set one. Then each padding with and without
+    hidden hits."""
+    stage = subject.stage
+    settings = stage.settings
+    most = settings.max_padding if stage.lengths.rule.padding == "optimal" else None
+    today = Defence(stage.name, stage.lengths.rule, settings.hide_hits, most)
+    shown = [Defence(stage.name, PaddingRule(), False)]
+    if log is not None:
+
+        def fixed(padding: Padding) -> Defence:
+            rule = fit_rule(PaddingChoice(padding, block=settings.block), stage.fitted_to)
+            return Defence(stage.name, rule, False)
+
+        most, optimal = least_optimal(log, targets)
+        allowed = (1 + budget) * (1 + log.padded(today.rule).overhead) - 1
+        shown += [
+            fixed("block"),
+            Defence(stage.name, cheapest_fitted(log, targets, allowed), False),
+            fixed("padme"),
+            Defence(stage.name, optimal, False, most),
+            fixed("power-of-two"),
+            fixed("largest"),
+        ]
+    every = [*shown, *(replace(each, hide_hits=True) for each in shown)]
+    return [today, *(each for each in every if each.changes != today.changes)]
 
 
-def defences(subject: Subject, targets: Sequence[Target]) -> list[Defence]:
-    """Each padding with and without hidden hits, apart from today's."""
-    paddings: list[tuple[Padding, float | None]] = [("none", None)]
-    if subject.has_sizes:
-        least = least_max_padding(subject, targets)
-        paddings += [("padme", None), ("optimal", least), ("power-of-two", None), ("largest", None)]
-    every = [
-        Defence(subject.stage.name, kind, hide, most)
-        for hide in (False, True)
-        for kind, most in paddings
-    ]
-    return [each for each in every if each != present_defence(subject)]
-
-
-def least_max_padding(subject: Subject, targets: Sequence[Target]) -> float:
-    """The cheapest `max_padding` that meets the targets on sizes, which follow from the log."""
-    replies = subject.stage.expected_replies
-    frequencies = replies.weights
-    requests = max(subject.counted_requests, 1)
-    on_sizes = [target for target in targets if target.metric in (*_EXACT, _BITS, _LEARNED)]
-    if not on_sizes:
-        return _USUAL_MAX_PADDING
+def cheapest_fitted(log: WholeLog, targets: Sequence[Target], allowed: float) -> PaddingRule:
+    """The cheapest buckets that meet the targets on sizes, or else the best that are `allowed`."""
+    replies = log.stage.fitted_to
 
     @cache
-    def cost_if_enough(most: float) -> float | None:
-        rule = fit_rule(PaddingChoice("optimal", most), subject.stage.fitted_to)
-        padded = rule.padded(replies.lengths, replies.bodiless)
-        error = 1 - named(replies.files, padded, frequencies)  # no attack on lengths does better
-        margin = _MARGIN * math.sqrt(error * (1 - error) / requests)
-        leaks = dict.fromkeys(_EXACT, exactly(error))
-        leaks[_BITS] = exactly(entropy(padded, frequencies))
-        leaks[_LEARNED] = Metric(error, error - margin, error + margin)
-        enough = all(target.met_by(leaks[target.metric]) for target in on_sizes)
-        return overhead(replies.lengths, padded, frequencies) if enough else None
+    def rule(budget: float) -> PaddingRule:
+        return fit_rule(PaddingChoice("fitted", padding_budget=budget), replies)
 
-    enough = next((most for most in _COARSE if cost_if_enough(most) is not None), None)
-    if enough is None:
-        return _COARSE[-1]
-    # More padding nearly always leaks less, but not at every step, so it looks on both sides.
-    steps = np.geomspace(enough / 2, enough, _FINE_STEPS + 1)[1:]
-    costs = {most: cost_if_enough(most) for most in (float(f"{step:.2g}") for step in steps)}
-    return min((cost, most) for most, cost in costs.items() if cost is not None)[1]
+    quick = [each for each in targets if each.metric in _ON_SINGLE_LENGTHS]
+    slow = [each for each in targets if each.metric == SEQUENCE_ERROR]
+    if not quick and not slow:
+        return rule(min(DEFAULT_BUDGET, allowed))
+    one_bucket = log.padded(fit_rule(PaddingChoice("largest"), replies)).overhead
+    top = min(allowed, 2 * one_bucket)
+    budgets = [*(each for each in _LADDER if each < top), top]
+    return rule(_least(budgets, lambda budget: _meets(log.padded(rule(budget)), quick + slow)))
+
+
+def least_optimal(log: WholeLog, targets: Sequence[Target]) -> tuple[float, PaddingRule]:
+    """The least `max_padding` that meets the targets on single lengths, and its rule.
+
+    `sequence` is slow, so it has no say here. It still judges the result.
+    """
+
+    @cache
+    def rule(most: float) -> PaddingRule:
+        return fit_rule(PaddingChoice("optimal", most), log.stage.fitted_to)
+
+    most = DEFAULT_MAX_PADDING
+    if quick := [each for each in targets if each.metric in _ON_SINGLE_LENGTHS]:
+        most = _least(_GROWTHS, lambda share: _meets(log.padded(rule(share)), quick))
+    return most, rule(most)
+
+
+def _least(rising: Sequence[float], is_enough: Callable[[float], bool]) -> float:
+    """By bisection, since more padding nearly always leaks less. The last if none is enough."""
+    return rising[bisect_left(rising, True, hi=len(rising) - 1, key=is_enough)]
+
+
+def _meets(padded: PaddedLog, targets: Sequence[Target]) -> bool:
+    return all(each.met_by(_expected(padded, each.metric)) for each in targets)
+
+
+def _expected(padded: PaddedLog, name: str) -> Metric:
+    if name != _LEARNED:
+        return padded.metric(name) or Metric()
+    error = padded.least_error
+    margin = _MARGIN * math.sqrt(max(error * (1 - error), 0) / padded.log.requests)
+    return Metric(error, error - margin, error + margin)

@@ -1,16 +1,15 @@
 """An audit's plots of cost against leak: bytes against sizes, and latency against timing."""
 
 from edgeemu.experiments.audit.findings import Findings
-from edgeemu.experiments.audit.goal import AUC, SIZE_ERROR
+from edgeemu.experiments.audit.goal import AUC, SEQUENCE_ERROR, SIZE_ERROR
 from edgeemu.experiments.audit.phrases import MS
 from edgeemu.experiments.targets import exactly
 from edgeemu.report.plots.frontier import Frontier, Option
-from edgeemu.scheme.metrics import Metric
 
 
 def frontiers(findings: Findings) -> list[Frontier]:
     """Each plot varies one defence, and keeps the other as in the best trial."""
-    best = (findings.recommended or findings.nearest).defence
+    best = findings.best.defence
     targets = findings.trials[0].goal.targets
     by_timing = [
         Option(
@@ -34,23 +33,19 @@ def frontiers(findings: Findings) -> list[Frontier]:
         Option(
             trial.defence.padding_name,
             "",
-            _percent_named(trial.metric(SIZE_ERROR)),
+            exactly(100 * (trial.named or 0)),
             exactly(1 + trial.overhead),
             trial is findings.recommended,
         )
         for trial in findings.trials
         if trial.defence.hide_hits == best.hide_hits
     ]
-    allowed = [100 * (1 - each.bound) for each in targets if each.metric == SIZE_ERROR]
+    strongest = SEQUENCE_ERROR if findings.subject.has_visits else SIZE_ERROR
+    allowed = [100 * (1 - each.bound) for each in targets if each.metric == strongest]
     lines = {f"target {most:.3g}%": most for most in allowed}
-    leak = "requests whose file is named (%)"
+    leak = "requests named by the strongest attack (%)"
     cost = "bytes sent for each byte of a file"
     return [
         Frontier("Bytes against the size leak", leak, cost, by_size, lines, -1, log_cost=True),
         timing,
     ]
-
-
-def _percent_named(error: Metric) -> Metric:
-    ends = error.measured, error.high, error.low
-    return Metric(*(None if each is None else 100 * (1 - each) for each in ends))

@@ -2,7 +2,7 @@
 
 from typing import Final
 
-from edgeemu.experiments.audit.goal import AUC, PARENT_AUC, SIZE_ERROR
+from edgeemu.experiments.audit.goal import AUC, PARENT_AUC, SEQUENCE_ERROR, SIZE_ERROR, SURE_HITS
 from edgeemu.experiments.targets import Result, Target, find_metric
 
 MS: Final = 1e3
@@ -15,7 +15,14 @@ def share_named(result: Result, metric: str) -> str:
     return "-" if error is None else f"{1 - error:.1%}"
 
 
+def percent(share: float | None) -> str:
+    return "-" if share is None else f"{share:.1%}"
+
+
 def plain_target(target: Target) -> str:
-    if target.metric == SIZE_ERROR and target.relation.startswith(">"):
-        return f"files named in at most {1 - target.bound:.1%} of requests"
+    if target.metric == SURE_HITS:
+        return "no reply proves a hit"
+    attack = {SIZE_ERROR: "fingerprint", SEQUENCE_ERROR: "sequence"}.get(target.metric)
+    if attack and target.relation.startswith(">"):
+        return f"{attack} names the file in at most {1 - target.bound:.1%} of requests"
     return str(target).replace(AUC, "timing AUC").replace(PARENT_AUC, "AUC at parent")

@@ -1,47 +1,42 @@
 """The cache under audit: a scenario made from the log, with the audit's adversaries in it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Final
 
 import numpy as np
-import pyarrow as pa
 
 from edgeemu.errors import InputError
+from edgeemu.experiments.audit.visits import Visits
 from edgeemu.experiments.init import write_scenario
 from edgeemu.experiments.init.ordinary_cache import ordinary_cache
 from edgeemu.experiments.jobs import prepare_job
-from edgeemu.logs.columns.sent import BODILESS, SENT
+from edgeemu.logs.headers import counts_headers
 from edgeemu.logs.queries import Aliases, find_aliases
 from edgeemu.plugins.registry import Registry
 from edgeemu.runtime.job import Job
-from edgeemu.scenario.inputs import Inputs
-from edgeemu.scenario.model import Scenario
-from edgeemu.scenario.movement.locations import location_columns
+from edgeemu.scenario.inputs import Inputs, size_header
 from edgeemu.scenario.source import Source, find
+from edgeemu.scheme.caching.stage import CachingStage
+from edgeemu.scheme.serving.moving import keeps_logged_users
 from edgeemu.scheme.serving.tiers import PARENT, cache_tiers
-from edgeemu.scheme.sizes.stage import SizedStage
-from edgeemu.trace.store.writer import write_table
 
 EAVESDROPPER: Final = "eavesdropper"
 NEIGHBOUR: Final = "neighbour"
 LEARNER: Final = "learner"
-MOST_REQUESTS: Final = 100_000
-"""An audit takes this many requests of a longer log, unless `workload.requests` says otherwise."""
+SEQUENCE: Final = "sequence"
+USUAL_HEADER: Final = 300
+"""The bytes of a reply's header that an audit assumes, where the log's sizes leave them out."""
 FEWEST_REQUESTS: Final = 1_000
 """Fewer say too little about a cache's traffic, however exactly they are counted."""
-PART: Final = "requests.parquet"
-"""The file that holds the audited part of a longer log."""
 MOST_PROBES: Final = 8_000
 """Enough for an AUC to within 0.04, if a quarter of them meet files that neighbours fetched."""
 _REQUESTS_PER_PROBE: Final = 2
 """With more probes than this, the cache would hold the adversary's files and not its users'."""
 _NEARLY_ALL: Final = 0.95
 _MOST_ALIASED: Final = 0.05
-_READING_KEYS: Final = ("workload", "catalog.from", "catalog.columns", "catalog.folder")
-_KEYS_OF_THE_PART: Final = ("workload.warmup", "workload.rate", "workload.drop_query")
 
 Files = Mapping[str, Path | Sequence[Path]]
 
@@ -53,16 +48,49 @@ class Subject:
     source: Source
     job: Job
     inputs: Inputs
-    logged: int
-    """How many requests the whole log has."""
     notes: list[str]
     warnings: list[str]
 
+    def changed(self, changes: Mapping[str, Any]) -> "Subject":
+        """The same with some keys set. It reads no file again."""
+        source = self.source.changed(changes)
+        job, _ = prepare_job(source, Registry(), self.inputs.again())
+        return replace(self, source=source, job=job)
+
     @property
-    def stage(self) -> SizedStage[Any]:
+    def stage(self) -> CachingStage[Any]:
         (stage,) = self.job.stages
-        assert isinstance(stage, SizedStage)
+        assert isinstance(stage, CachingStage)
         return stage
+
+    @property
+    def logged(self) -> int:
+        """How many requests the log has, even if `workload.requests` takes fewer."""
+        assert self.job.scenario.trace is not None
+        return len(self.job.scenario.trace.files)
+
+    @property
+    def header(self) -> int:
+        """The bytes that are added to each size in the log."""
+        return self.stage.catalog.header
+
+    @cached_property
+    def visits(self) -> Visits:
+        return Visits(self.stage.requests)
+
+    @cached_property
+    def has_visits(self) -> bool:
+        """Whether `sequence` has sizes to read, and some users to teach it about others."""
+        requests = self.stage.requests
+        if not self.has_sizes or requests.trace is None or requests.trace.users is None:
+            return False
+        odd = requests.trace.users[requests.warmup : requests.count] % 2
+        return bool(odd.any() and not odd.all())
+
+    @property
+    def taps_users(self) -> bool:
+        """Whether the eavesdropper hears every user's link, as the computed figures take it to."""
+        return set(self.source.tables["adversary"].get(EAVESDROPPER, ())) <= {"attack"}
 
     @property
     def parent_cache(self) -> bool:
@@ -110,74 +138,70 @@ class Subject:
         return many_aliases or self.seldom_repeats
 
     @property
-    def probes_per_request(self) -> float:
-        probes: int = self.source.tables["adversary"][NEIGHBOUR]["probes"]
-        return probes / self.stage.requests.count
+    def probes(self) -> int:
+        """As many as the user has set, or else as suit the requests at the busiest cell."""
+        neighbours = int(self.stage.cell_shares.max() * self.counted_requests)
+        usual = min(max(neighbours // _REQUESTS_PER_PROBE, 1), MOST_PROBES)
+        probes: int = self.source.tables["adversary"][NEIGHBOUR].get("probes", usual)
+        return probes
+
+    def adversaries(self, *wanted: str) -> dict[str, Any]:
+        """The keys that give the scenario those of the audit's adversaries that apply to it."""
+        tables = {NEIGHBOUR: {"attack": "probe", "probes": self.probes}}
+        if self.has_sizes:
+            tables[LEARNER] = {"attack": "learned", "taps": ["access"], "sees": "sizes"}
+        if self.has_visits and keeps_logged_users(self.stage.requests):
+            tables[SEQUENCE] = {"attack": "sequence"}
+        given = self.source.tables["adversary"]
+        keys: dict[str, Any] = {f"adversary.{name}": None for name in (*tables, EAVESDROPPER)}
+        for name in wanted:
+            if table := tables.get(name, {}) | given.get(name, {}):
+                keys[f"adversary.{name}"] = table
+        return keys
 
 
 def make_subject(files: Files, changes: Mapping[str, Any], scratch: Path) -> Subject:
-    """`files` and `changes` are as for `init`. The scenario's files go into `scratch`."""
+    """`files` and `changes` are as for `init`. The scenario's file goes into `scratch`."""
     stage = ordinary_cache(Registry())
     if changes.get("stages", [stage]) not in (stage, [stage]):
         raise InputError("stages: an audit runs ordinary caches. Compare schemes with a sweep.")
-    notes, warnings, source, job = _scenario(files, changes, scratch / "log.toml")
-    trace = job.scenario.trace
-    assert trace is not None
-    logged = len(trace.files)
-    wanted = job.scenario.workload.requests or MOST_REQUESTS
-    if logged > wanted:
-        write_table(scratch / PART, _first_requests(job.scenario, wanted))
-        placed = {table: path for table, path in files.items() if table in ("cells", "users")}
-        kept = {key: value for key, value in changes.items() if not key.startswith(_READING_KEYS)}
-        kept |= {key: changes[key] for key in _KEYS_OF_THE_PART if key in changes}
-        kept["catalog.lengths"] = job.scenario.resolved["catalog"]["lengths"]
-        part = placed | {"workload": scratch / PART}
-        _, _, source, job = _scenario(part, kept, scratch / "part.toml")
-    topology = job.scenario.topology
-    if topology.cell_ids is None and topology.movement is None and not _sets_cells(files, changes):
-        source = source.changed({"cells.count": 1})  # a log is what one cache saw
-    job, inputs = prepare_job(source, Registry())
-    subject = Subject(source, job, inputs, logged, notes, warnings)
-    _check_attacks(subject)
-    source = source.changed(_adversaries(subject))
-    return Subject(source, job, inputs, logged, notes, warnings)
-
-
-def _scenario(
-    files: Files, changes: Mapping[str, Any], path: Path
-) -> tuple[list[str], list[str], Source, Job]:
+    path = scratch / "log.toml"
     written = write_scenario(path, None, files, changes, label="audit")
     source = find(path)
-    job, _ = prepare_job(source, Registry())
-    return written.notes, written.warnings, source, job
+    source = source.changed(_assumed(written.job, written.inputs, source, files, changes))
+    inputs = written.inputs
+    notes = written.notes
+    warnings = written.warnings
+    del written  # so that a long log's requests are not held twice
+    job, _ = prepare_job(source, Registry(), inputs.again())
+    subject = Subject(source, job, inputs, notes, warnings)
+    _check_attacks(subject)
+    if not np.any(subject.stage.cell_shares):
+        raise InputError("cells: no user reaches a cell, so there is no cache to audit. Add one.")
+    return subject
+
+
+def _assumed(
+    job: Job, inputs: Inputs, source: Source, files: Files, changes: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Where an audit departs from the scenario of `init`, unless the user has said otherwise."""
+    assumed: dict[str, Any] = {}
+    topology = job.scenario.topology
+    if topology.cell_ids is None and topology.movement is None and not _sets_cells(files, changes):
+        assumed["cells.count"] = 1  # a log is what one cache saw
+    if job.scenario.catalog.lengths is not None and "header" not in source.tables["catalog"]:
+        own_sizes = "catalog.from" not in inputs.tables and inputs.folder is None
+        column = size_header(inputs.tables["workload.from"])
+        if not (own_sizes and counts_headers(column, inputs.notes)):
+            assumed["catalog.header"] = f"{USUAL_HEADER} B"
+    return assumed
 
 
 def _sets_cells(files: Files, changes: Mapping[str, Any]) -> bool:
     listed = isinstance(changes.get("cells.cache"), list)
     keys = {"cells", "cells.count", "cells.grid", "cells.from", "users.cells"}
+    listed |= any(key.startswith("network") for key in changes)
     return listed or "cells" in files or not keys.isdisjoint(changes)
-
-
-def _first_requests(scenario: Scenario, count: int) -> pa.Table:
-    """A log of its own, so that the catalog and the popularity are those of this part."""
-    trace = scenario.trace
-    catalog = scenario.catalog
-    assert trace is not None
-    files = trace.files[:count]
-    columns = {"file": pa.array([catalog.id(file) for file in files.tolist()])}
-    if trace.times is not None:
-        columns["time"] = pa.array(trace.times[:count], pa.timestamp("ns"))
-    if trace.users is not None:
-        users = (trace.users[:count] % scenario.topology.users).tolist()
-        columns["user"] = pa.array([scenario.topology.user_id(user) for user in users])
-    if catalog.lengths is not None:
-        columns["size"] = pa.array(catalog.lengths[files])
-    if trace.lengths is not None and trace.bodiless is not None:
-        columns[SENT] = pa.array(trace.lengths[:count])
-        columns[BODILESS] = pa.array(trace.bodiless[:count].astype(np.int8))
-    if trace.locations is not None:
-        columns |= location_columns(trace.locations, count)
-    return pa.table(columns)
 
 
 def _check_attacks(subject: Subject) -> None:
@@ -188,23 +212,14 @@ def _check_attacks(subject: Subject) -> None:
         needed[EAVESDROPPER] = "fingerprint"
     if LEARNER in given:
         needed[LEARNER] = "learned"
+    if SEQUENCE in given:
+        raise InputError(
+            f"adversary.{SEQUENCE}: an audit sets it up itself wherever the log has users. "
+            "Leave it out, and choose what counts with --require."
+        )
     for name, attack in needed.items():
         if given.get(name, {}).get("attack") != attack:
             raise InputError(
                 f'adversary.{name}: an audit needs it, with attack = "{attack}". Leave that as '
                 "it is, and choose what counts with --require."
             )
-
-
-def _adversaries(subject: Subject) -> dict[str, Any]:
-    stage = subject.stage
-    if not np.any(stage.cell_shares):
-        raise InputError("cells: no user reaches a cell, so there is no cache to audit. Add one.")
-    neighbours = int(stage.cell_shares.max() * subject.counted_requests)
-    probes = min(max(neighbours // _REQUESTS_PER_PROBE, 1), MOST_PROBES)
-    added: dict[str, Any] = {}
-    if "probes" not in subject.source.tables["adversary"][NEIGHBOUR]:
-        added[f"adversary.{NEIGHBOUR}.probes"] = probes
-    if subject.has_sizes and LEARNER not in subject.source.tables["adversary"]:
-        added[f"adversary.{LEARNER}"] = {"attack": "learned", "taps": ["access"], "sees": "sizes"}
-    return added

@@ -67,9 +67,9 @@ def read_locations(table: pa.Table) -> Locations | None:
     return Locations(places, None, np.stack([distinct.real, distinct.imag], axis=1))
 
 
-def location_columns(locations: Locations, count: int) -> dict[str, pa.Array]:
-    """The columns from which `read_locations` gets those of the first `count` requests."""
-    places = locations.places[:count]
+def location_columns(locations: Locations, rows: Ints) -> dict[str, pa.Array]:
+    """The columns from which `read_locations` gets those of these requests."""
+    places = locations.places[rows]
     columns = {}
     if locations.ids is not None:
         columns["cell"] = pa.array(locations.ids).take(places)

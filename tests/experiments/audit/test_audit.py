@@ -7,8 +7,9 @@ from collections import Counter
 import pytest
 
 from edgeemu.errors import InputError
-from edgeemu.experiments.audit import subject
-from edgeemu.experiments.audit.defences import least_max_padding
+from edgeemu.experiments.audit import sample, subject
+from edgeemu.experiments.audit.computed.sizes import WholeLog
+from edgeemu.experiments.audit.defences import least_optimal
 from edgeemu.experiments.audit.run import audit
 from edgeemu.experiments.run import measure
 from edgeemu.experiments.targets import Target
@@ -34,12 +35,13 @@ def success(requests, padded):
     return sum(most.values()) / len(requests)
 
 
+@pytest.mark.full
 def test_it_recommends_the_cheapest_defence_that_meets_the_targets(tmp_path, monkeypatch):
-    monkeypatch.setattr(subject, "MOST_REQUESTS", 3000)
-    requests = write_log(tmp_path / "log.csv", 3500)[:3000]
+    monkeypatch.setattr(sample, "SAMPLED_REQUESTS", 2500)
+    requests = [(file, size + 300) for file, size in write_log(tmp_path / "log.csv", 3500)]
     done = audit({"workload": tmp_path / "log.csv"}, {}, out=tmp_path / "out", inline=True)
     result = done.result
-    assert (result["requests"], result["logged_requests"]) == (3000, 3500)
+    assert result["emulated_requests"] < result["requests"] == result["logged_requests"] == 3500
     options = {option["name"]: option for option in result["options"]}
 
     def doubled(size):
@@ -55,11 +57,15 @@ def test_it_recommends_the_cheapest_defence_that_meets_the_targets(tmp_path, mon
 
     best = result["recommended"]
     assert best["extra_bytes"] == min(o["extra_bytes"] for o in options.values() if o["passes"])
-    (tmp_path / "log.csv").unlink()  # the folder has the part that was used
+    assert "fitted" in best["name"] and best["fully_tried"] and "block padding" in options
+    assert "buckets = [" in (done.path / "best.toml").read_text()
     again = measure(done.path / "best.toml")["attacks"]
     prior = success(requests, lambda size: 0)
-    allowed = max(0.1, min(2 * prior, (1 + prior) / 2))
-    assert 1 - again["eavesdropper"]["metrics"]["error"]["measured"] <= allowed
+    named = 1 - again["eavesdropper"]["metrics"]["error"]["measured"]
+    assert named == pytest.approx(best["size_success"])
+    assert named <= prior + (1 - prior) / 10
+    followed = 1 - again["sequence"]["metrics"]["error"]["measured"]
+    assert followed == pytest.approx(best["sequence_success"])
     auc = again["neighbour"]["metrics"]["auc"]
     assert 0.4 <= auc["low"] < auc["high"] <= 0.6
 
@@ -143,7 +149,7 @@ def test_service_is_judged_without_the_probes(tmp_path):
 
 
 def test_extra_bytes_are_those_beyond_the_padding_of_today(tmp_path):
-    changes = {"replacement.padding": "power-of-two"}
+    changes = {"replacement.padding": "power-of-two", "catalog.header": "0 B"}
     done = audit_files(tmp_path, [n % 5 for n in range(20)], changes, size=768)
     options = {option["name"]: option["extra_bytes"] for option in done.result["options"]}
     assert options["power-of-two padding + hidden hits"] == 0
@@ -160,7 +166,7 @@ def test_padding_is_searched_for_a_target_on_the_learner(tmp_path):
     write_log(tmp_path / "log.csv", 1500)
     cache = subject.make_subject({"workload": tmp_path / "log.csv"}, {}, tmp_path)
     exact, learned = (
-        least_max_padding(cache, [Target(f"{name}.error", ">=", 0.7)])
+        least_optimal(WholeLog(cache), [Target(f"{name}.error", ">=", 0.7)])[0]
         for name in ("eavesdropper", "learner")
     )
     assert 0.12 < exact < learned
