@@ -2,17 +2,30 @@
 
 import zlib
 from collections.abc import Callable
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeVar
 
 import numpy as np
 
 from edgeemu.engine.frame_codes import LINK_CODES, TYPE_SHIFT
+from edgeemu.engine.kernel.requests import keeps
 from edgeemu.engine.messages import CODECS, TYPE_NAMES, Ack, Notice
 from edgeemu.engine.node import Node
 from edgeemu.errors import RunError
 
 Handler = tuple[Callable[[bytes], Any], Callable[[Any, Any], None]]
 """What decodes a payload, and what takes the message."""
+
+T = TypeVar("T")
+
+
+def shortcut(make: Callable[[Any, Any], Callable[[int, Any], None]]) -> Callable[[T], T]:
+    """Marks a handler whose frames go to `make(node, handler)`, unless a node overrides it."""
+
+    def mark(method: T) -> T:
+        vars(method)["shortcut"] = (method, make)
+        return method
+
+    return mark
 
 
 class HandlerTable:
@@ -35,7 +48,7 @@ class HandlerTable:
         self.kinds = [kind for kind, _ in marked.values()]
         for key, (kind, mode) in marked.items():
             codec = CODECS[kind]
-            method = getattr(node, key)
+            method = _method_or_shortcut(node, key)
             if mode == "many":
                 method = _with_one_cause(node, method)
             codes = [codec.code + link for link in LINK_CODES.values()]
@@ -61,6 +74,12 @@ class HandlerTable:
             f"{type(self.node).__name__} handles only {', '.join(known) or 'nothing'}: "
             f"add a method marked @on({TYPE_NAMES.get(code >> TYPE_SHIFT, '...')})"
         )
+
+
+def _method_or_shortcut(node: Node, key: str) -> Callable[[Any, Any], None]:
+    method: Callable[[Any, Any], None] = getattr(node, key)
+    marked, make = getattr(method, "shortcut", (None, None))  # `functools.wraps` copies the mark
+    return make(node, method) if make and keeps(node, key, marked) else method
 
 
 def _watched(

@@ -15,6 +15,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from edgeemu.engine import ALL_USERS, BS, MS, PROVIDER, USER, Fact, Message, Node, cell, on, user
+from edgeemu.engine.events import Event
 from edgeemu.engine.host import Host
 from edgeemu.engine.links import LINK_CLASSES, NEVER, Fault, LinkClass, Network
 from edgeemu.errors import RunError
@@ -265,6 +266,26 @@ def test_live_timers_fire_in_the_order_of_a_sort(spread, kernel):
         host.advance(node.now + spread // 2)
     host.advance(NEVER)
     assert fired == sorted(expected)
+
+
+@settings(max_examples=15)
+@given(st.integers(0, 2**32), st.integers(1, 12), st.sampled_from([1, 10, 40, 10_000]))
+def test_events_of_many_codes_leave_the_queue_in_the_order_of_a_sort(kernel, seed, codes, disorder):
+    draw = random.Random(seed)
+    host = start({range(BS, BS + 1): Node()}, LinkClass(MS, 1e9))
+    taken = []
+    host.deliver_to_many = taken.append  # it gets the events of these codes whole
+    pushed = []
+    for size in (3, 300, 1, 0, 500, 40):
+        now = host.kernel.now
+        for place in range(size):
+            due = now + 1 + place + draw.randrange(disorder)
+            order = draw.getrandbits(20) << 20 | len(pushed)
+            pushed.append(Event(due, order, BS, -4 - draw.randrange(codes), len(pushed), -1, 0))
+        host.kernel.push(pushed[len(pushed) - size :])
+        host.advance(now + draw.randrange(size + disorder))
+    host.advance(NEVER)
+    assert taken == sorted(pushed, key=lambda event: (event.due, event.order))
 
 
 class Churner(Node):

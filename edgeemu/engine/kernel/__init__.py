@@ -2,6 +2,7 @@
 
 The two have the same methods, and tests hold them to equal traces. Both refuse bad calls through
 `checks`, so they fail in the same words. A change to one needs the same change to the other.
+`requests` is the plain form of the users' common path, which each kernel offers to its nodes.
 """
 
 import importlib

@@ -15,24 +15,34 @@ from cpython.exc cimport PyErr_CheckSignals
 from cpython.float cimport PyFloat_AS_DOUBLE
 from cpython.long cimport PyLong_AsLongLongAndOverflow
 from cpython.mem cimport PyMem_Calloc, PyMem_Free, PyMem_Realloc
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
+from cpython.method cimport PyMethod_Check, PyMethod_GET_FUNCTION, PyMethod_GET_SELF
+from cpython.object cimport PyObject
+from libc.stdint cimport UINT32_MAX, int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
 from collections import defaultdict
+from inspect import getattr_static, ismemberdescriptor
 
 import numpy as np
 
 from edgeemu.engine import addresses, encoding, events, frame_codes, links, messages, record
-from edgeemu.engine.kernel import checks
+from edgeemu.engine.kernel import checks, requests
 
 cdef extern from "Python.h":
+    """
+    #define READ_SLOT(slot, owner) Py_TYPE(slot)->tp_descr_get(slot, owner, NULL)
+    """
     int PyByteArray_Resize(object, Py_ssize_t) except -1
+    object read_slot "READ_SLOT"(object slot, object owner)
     const char* EDGEEMU_SOURCE_HASH  # the build defines it
 
 SOURCE_HASH = EDGEEMU_SOURCE_HASH.decode("ascii")
 
 cdef int64_t NEVER = links.NEVER
 cdef int64_t ALL_CELLS = addresses.ALL_CELLS
+cdef int64_t BS = addresses.BS
+cdef int64_t CELL = addresses.CELL
+cdef int64_t USER = addresses.USER
 cdef int64_t ADDRESSES = checks.ADDRESSES
 cdef int64_t MAX_FRAME = checks.MAX_FRAME
 cdef int64_t MAX_OMITTED = checks.MAX_OMITTED
@@ -40,6 +50,7 @@ cdef int64_t TIMER_ORDER = events.TIMER_ORDER
 cdef int64_t FEED_ORDER = events.FEED_ORDER
 cdef int64_t NO_CAUSE = events.NO_CAUSE
 cdef int COUNTER_BITS = events.COUNTER_BITS
+cdef int COUNT_BITS = requests.COUNT_BITS
 cdef int TIMER = events.TIMER
 cdef int FEED = events.FEED
 cdef int LOST = frame_codes.LOST
@@ -110,11 +121,20 @@ cdef enum Marker:
     ARRAY32 = 0xDD
 
 
+cdef inline void put_word(uint8_t* target, uint32_t word) noexcept:
+    """Four bytes, the highest first. A compiler makes one store of them."""
+    target[0] = word >> 24
+    target[1] = word >> 16
+    target[2] = word >> 8
+    target[3] = word
+
+
 @cython.final
 cdef class Shape:
     """The fields of one type of message or fact."""
 
     cdef tuple names
+    cdef tuple slots  # their descriptors, or None if the class has its own way to read one
     cdef bytes types
     # Of a message:
     cdef int code
@@ -125,6 +145,18 @@ cdef class Shape:
     # Of a fact:
     cdef object log
     cdef bytearray rows
+
+    cdef name_fields(self, object kind, tuple names):
+        self.names = names
+        slots = tuple([getattr_static(kind, name, None) for name in names])
+        is_plain = kind.__getattribute__ is object.__getattribute__
+        self.slots = slots if is_plain and all(map(ismemberdescriptor, slots)) else None
+
+    cdef inline object read(self, object owner, Py_ssize_t place):
+        """A field's value, which spares the search for its name."""
+        if self.slots is None:
+            return getattr(owner, self.names[place])
+        return read_slot(self.slots[place], owner)
 
 
 @cython.final
@@ -148,7 +180,7 @@ cdef class Encoder:
             shape.code = codec.code
             shape.lane = codec.lane
             shape.header, shape.fields = encoding.layout_of(type(message))
-            shape.names = tuple([field.name for field in shape.fields])
+            shape.name_fields(type(message), tuple([field.name for field in shape.fields]))
             shape.keys = tuple([field.key for field in shape.fields])
             shape.types = bytes([TYPES.get(field.type, OTHER) for field in shape.fields])
             self.shapes[type(message)] = shape
@@ -161,7 +193,7 @@ cdef class Encoder:
         for place in range(len(shape.names)):
             self.put_bytes(<bytes>shape.keys[place])
             start = self.size
-            if not self.put_value(getattr(message, shape.names[place]), <Type>shape.types[place]):
+            if not self.put_value(shape.read(message, place), <Type>shape.types[place]):
                 self.size = start
                 self.put_bytes(encoding.pack_field(message, shape.fields[place]))
         return PyBytes_FromStringAndSize(<char*>self.data, self.size)
@@ -194,10 +226,11 @@ cdef class Encoder:
 
     cdef inline int put_marked(self, uint8_t marker, uint64_t number, int width) except -1:
         cdef uint8_t* target = self.reserve(1 + width)
-        cdef int place
         target[0] = marker
-        for place in range(width):
-            target[width - place] = <uint8_t>(number >> (8 * place))
+        if width == 8:
+            put_word(target + 1, number >> 32)
+        if width:
+            put_word(target + width - 3, number)
         return True
 
     cdef inline int put_bytes(self, bytes data) except -1:
@@ -229,51 +262,145 @@ cdef inline bint before(const Entry* one, const Entry* other) noexcept:
     return (one.due < other.due) | ((one.due == other.due) & (one.order < other.order))
 
 
+cdef enum:
+    BUCKETS = 8
+    FURTHEST_INSERTION = 16
+
+
+cdef struct Bucket:  # a sorted ring of events that have one code
+    Entry* ring
+    size_t capacity  # a power of two
+    size_t start  # both only rise, and count round the ring
+    size_t stop
+    int32_t code
+
+
+cdef inline Entry* at(const Bucket* bucket, size_t position) noexcept:
+    return &bucket.ring[position & (bucket.capacity - 1)]
+
+
+cdef int widen(Bucket* bucket) except -1:
+    """Doubles a full ring. With the same entries in both halves, each position keeps its own."""
+    cdef size_t capacity = max(1, 2 * bucket.capacity)
+    bucket.ring = <Entry*>resized(bucket.ring, capacity * sizeof(Entry))
+    memcpy(bucket.ring + bucket.capacity, bucket.ring, bucket.capacity * sizeof(Entry))
+    bucket.capacity = capacity
+    return 0
+
+
+cdef inline int insert(Bucket* bucket, const Entry* entry) except -1:
+    """Whether the entry belongs near the bucket's end, and so was put there."""
+    cdef size_t hole = bucket.stop
+    cdef size_t count = bucket.stop - bucket.start
+    if count > FURTHEST_INSERTION and before(entry, at(bucket, hole - FURTHEST_INSERTION)):
+        return False
+    if count == bucket.capacity:
+        widen(bucket)
+    while hole > bucket.start and before(entry, at(bucket, hole - 1)):
+        at(bucket, hole)[0] = at(bucket, hole - 1)[0]
+        hole -= 1
+    at(bucket, hole)[0] = entry[0]
+    bucket.stop += 1
+    return True
+
+
 @cython.final
 cdef class Queue:
-    """A binary heap. The entries past its end keep the places in `payloads` that are vacant."""
+    """A few sorted buckets, and a binary heap for the events that fit none of them.
 
+    Frames of one type on one class of link take about equally long, so they come nearly in order.
+    """
+
+    cdef Bucket[BUCKETS] buckets
+    cdef int used  # the later buckets are empty
     cdef Entry* heap
+    cdef Py_ssize_t heaped
     cdef Py_ssize_t size
-    cdef Py_ssize_t capacity
+    cdef Py_ssize_t capacity  # of `heap` and `places`
     cdef list payloads
+    cdef Py_ssize_t* places  # from `size` on: those in `payloads` that are vacant
 
     def __cinit__(self):
         self.payloads = []
 
     def __dealloc__(self):
+        for number in range(BUCKETS):
+            PyMem_Free(self.buckets[number].ring)
         PyMem_Free(self.heap)
+        PyMem_Free(self.places)
 
     cdef int push(self, Entry entry, object payload) except -1:
+        cdef Py_ssize_t wider = 2 * self.size + 1
         if self.size == self.capacity:
-            self.heap = <Entry*>resized(self.heap, (2 * self.size + 1) * sizeof(Entry))
-            self.capacity = 2 * self.size + 1
+            self.heap = <Entry*>resized(self.heap, wider * sizeof(Entry))
+            self.places = <Py_ssize_t*>resized(self.places, wider * sizeof(Py_ssize_t))
+            self.capacity = wider
         if self.size == len(self.payloads):
-            entry.place = self.size
-            self.payloads.append(payload)
-        else:
-            entry.place = self.heap[self.size].place
-            self.payloads[entry.place] = payload
+            self.payloads.append(None)
+            self.places[self.size] = self.size
+        entry.place = self.places[self.size]
+        cdef Bucket* bucket = self.bucket_for(entry.code)
+        if bucket == NULL or not insert(bucket, &entry):
+            self.heaped += 1
+            self.rise(self.heaped - 1, entry)
+        self.payloads[entry.place] = payload
         self.size += 1
-        self.rise(self.size - 1, entry)
         return 0
 
-    cdef object pop(self):
-        """Removes the first entry, and returns its payload."""
-        cdef Py_ssize_t vacated = self.heap[0].place
-        cdef Py_ssize_t hole = 0
-        cdef Py_ssize_t child = 1
+    cdef inline Bucket* bucket_for(self, int32_t code) noexcept:
+        """The bucket that has this code, or else an empty one, or else NULL."""
+        cdef int number
+        for number in range(self.used):
+            if self.buckets[number].code == code:
+                return &self.buckets[number]
+        for number in range(BUCKETS):
+            if self.buckets[number].start == self.buckets[number].stop:
+                self.buckets[number].code = code
+                self.used = max(self.used, number + 1)
+                return &self.buckets[number]
+        return NULL
+
+    cdef inline Entry* first(self, Bucket** source) noexcept:
+        """The earliest entry, or NULL. `source` gets its bucket, or NULL for the heap."""
+        cdef Entry* earliest = self.heap if self.heaped else NULL
+        cdef Bucket* bucket
+        cdef int number
+        source[0] = NULL
+        for number in range(self.used):
+            bucket = &self.buckets[number]
+            if bucket.start == bucket.stop:
+                continue
+            if earliest == NULL or before(at(bucket, bucket.start), earliest):
+                earliest = at(bucket, bucket.start)
+                source[0] = bucket
+        return earliest
+
+    cdef object pop(self, Bucket* source):
+        """Removes the entry that `first` found, and returns its payload."""
+        cdef Py_ssize_t vacated
+        if source == NULL:
+            vacated = self.heap[0].place
+            self.sink()
+        else:
+            vacated = at(source, source.start).place
+            source.start += 1
         self.size -= 1
-        while child < self.size:
-            child += child + 1 < self.size and before(&self.heap[child + 1], &self.heap[child])
-            self.heap[hole] = self.heap[child]
-            hole = child
-            child = 2 * hole + 1
-        self.rise(hole, self.heap[self.size])
-        self.heap[self.size].place = vacated
+        self.places[self.size] = vacated
         payload = self.payloads[vacated]
         self.payloads[vacated] = None
         return payload
+
+    cdef inline void sink(self) noexcept:
+        """Fills the hole at the top of the heap."""
+        cdef Py_ssize_t hole = 0
+        cdef Py_ssize_t child = 1
+        self.heaped -= 1
+        while child < self.heaped:
+            child += child + 1 < self.heaped and before(&self.heap[child + 1], &self.heap[child])
+            self.heap[hole] = self.heap[child]
+            hole = child
+            child = 2 * hole + 1
+        self.rise(hole, self.heap[self.heaped])
 
     cdef inline void rise(self, Py_ssize_t hole, Entry entry) noexcept:
         while hole and before(&entry, &self.heap[(hole - 1) // 2]):
@@ -474,21 +601,32 @@ cdef class Kernel:
             )
             return
 
-    cpdef int64_t peek(self) except? -1:
-        cdef Entry* first
+    def issuer(self, node, issuing):
+        return Issuer(self, node, issuing)
+
+    def checker(self, node, checking):
+        return Checker(self, node, checking)
+
+    def peek(self):
+        cdef Entry entry
+        cdef Bucket* source = NULL
+        return self.find_next(&entry, &source)
+
+    cdef inline int64_t find_next(self, Entry* entry, Bucket** source) except? -1:
+        """The time of the next live event, or `NEVER`. It fills in the event and its bucket."""
         while self.queue.size:
-            first = self.queue.heap
-            if first.code != TIMER or self.queue.payloads[first.place].action is not None:
-                return first.due
-            self.queue.pop()
+            entry[0] = self.queue.first(source)[0]
+            if entry.code != TIMER or self.queue.payloads[entry.place].action is not None:
+                return entry.due
+            self.queue.pop(source[0])
         return NEVER
 
     def run(self, int64_t until, int64_t room):
         cdef Entry entry
-        cdef int64_t due = self.peek()
+        cdef Bucket* source = NULL
+        cdef int64_t due = self.find_next(&entry, &source)
         while due < until and (due == self.now or self.recorded() < room):
-            entry = self.queue.heap[0]
-            payload = self.queue.pop()
+            payload = self.queue.pop(source)
             self.now = due
             self.request = entry.request
             self.depth = entry.depth
@@ -497,7 +635,7 @@ cdef class Kernel:
             except Exception as error:
                 raise self.host.failure(as_event(&entry, payload), error) from error
             PyErr_CheckSignals()  # a timer's action need not be Python code, which would check
-            due = self.peek()
+            due = self.find_next(&entry, &source)
 
     cdef inline int64_t recorded(self) noexcept:
         return (
@@ -524,6 +662,9 @@ cdef class Kernel:
                 self.longest = entry[0]
                 self.longest_action = action
             action(*payload.arguments)
+        elif entry.code == FEED and type(payload) is Issuer:
+            self.cause = NO_CAUSE
+            (<Issuer>payload).issue_next()
         elif entry.code == FEED:
             self.cause = NO_CAUSE
             self.node, arrivals, action, value = <tuple>payload
@@ -561,6 +702,9 @@ cdef class Kernel:
         return events.Chain(self.longest.depth, self.longest.due, self.longest.receiver, timer)
 
     def send(self, node, receiver, message, omitted=0):
+        self.transmit(node, receiver, message, omitted)
+
+    cdef transmit(self, node, receiver, message, omitted):
         cdef Shape shape = self.encoder.shape_of(message)
         cdef bytes payload = self.encoder.encode(shape, message)
         cdef int64_t captured = PyBytes_GET_SIZE(payload)
@@ -659,15 +803,22 @@ cdef class Kernel:
         empty[0] = link
         return empty
 
-    def log(self, node, fact):
-        cdef Shape shape = <Shape>self.facts.get(type(fact))
+    cdef Shape fact_shape(self, object kind):
+        cdef Shape shape = <Shape>self.facts.get(kind)
         if shape is None:
             shape = Shape()
-            shape.log = self.record.facts[type(fact)]
+            shape.log = self.record.facts[kind]
             shape.rows = shape.log.rows
-            shape.names = fact.__struct_fields__
+            shape.name_fields(kind, kind.__struct_fields__)
             shape.types = bytes([TYPES[each] for each in shape.log.types])
-            self.facts[type(fact)] = shape
+            self.facts[kind] = shape
+        return shape
+
+    def log(self, node, fact):
+        self.add_fact(node, fact)
+
+    cdef add_fact(self, node, fact):
+        cdef Shape shape = self.fact_shape(type(fact))
         if not self.add_row(shape, node.address, fact):
             shape.log.add(self.step, self.now, node.address, self.request, fact)
 
@@ -683,7 +834,7 @@ cdef class Kernel:
             return False
         memcpy(row, head, size)
         for place in range(len(shape.names)):
-            value = getattr(fact, shape.names[place])
+            value = shape.read(fact, place)
             if shape.types[place] == INT and read_int(value, &number):
                 memcpy(row + size, &number, 8)
                 size += 8
@@ -703,3 +854,159 @@ cdef class Kernel:
         chunk = self.record.drain(self.name)
         self.take_buffers()
         return chunk
+
+
+# The users' common path, of `requests.py`
+
+cdef struct Arrival:  # `ARRIVAL_FIELDS`
+    int64_t time
+    int64_t member
+    int64_t number
+    int64_t file
+    int64_t home
+
+
+cdef inline bint is_bound(object method, object function, object node) noexcept:
+    return (
+        PyMethod_Check(method)
+        and PyMethod_GET_FUNCTION(method) == <PyObject*>function
+        and PyMethod_GET_SELF(method) == <PyObject*>node
+    )
+
+
+cdef object direct(object node, object method, object of_kernel):
+    """A node's `send` or `log` if it is the kernel's own, which is then called in C."""
+    if PyMethod_Check(method) and method.__self__ is node and method.__func__ == of_kernel:
+        return method
+    return object()
+
+
+@cython.final
+cdef class Issuer:
+    """While it feeds, it is the payload of its own next arrival."""
+
+    cdef Kernel kernel
+    cdef object node, plain, send, log
+    cdef object counts, requested, message, request, request_message
+    cdef uint32_t* first_count
+    cdef int64_t users
+    cdef object blocks
+    cdef bytes block
+    cdef Py_ssize_t offset
+    cdef Arrival arrival
+
+    def __cinit__(self, Kernel kernel not None, node, issuing):
+        cdef Py_buffer view
+        self.kernel = kernel
+        self.node = node
+        self.plain = requests.Issuer(kernel, node, issuing)
+        self.send = direct(node, node.send, (<object>kernel).send)
+        self.log = direct(node, node.log, (<object>kernel).log)
+        self.counts, self.requested, self.message, self.request, self.request_message = issuing
+        self.counts = memoryview(self.counts)  # while this lives, the memory stays where it is
+        PyObject_GetBuffer(self.counts, &view, PyBUF_WRITABLE)
+        self.first_count = <uint32_t*>view.buf
+        self.users = view.len // sizeof(uint32_t) if self.counts.format == "I" else 0
+        PyBuffer_Release(&view)
+
+    def feed(self, blocks):
+        self.blocks = blocks
+        self.block = b""
+        self.offset = 0
+        self.queue_next()
+
+    cdef int queue_next(self) except -1:
+        cdef Kernel kernel = self.kernel
+        cdef Arrival* a = &self.arrival
+        while self.offset + <Py_ssize_t>sizeof(Arrival) > PyBytes_GET_SIZE(self.block):
+            block = next(self.blocks, None)
+            if block is None:
+                return 0
+            self.block = np.asarray(block, NumpyInt).tobytes()
+            self.offset = 0
+        memcpy(a, PyBytes_AS_STRING(self.block) + self.offset, sizeof(Arrival))
+        self.offset += sizeof(Arrival)
+        if not (
+            kernel.now <= a.time < NEVER and 0 <= a.member < ADDRESSES and -NEVER < a.number < NEVER
+        ):
+            checks.checked_arrival((a.time, a.member, a.number, None), kernel.now)
+        kernel.timers += 1
+        cdef int64_t order = FEED_ORDER + kernel.timers
+        return kernel.queue.push(Entry(a.time, order, a.number, 0, a.member, FEED, 0), self)
+
+    cdef int issue_next(self) except -1:
+        cdef Arrival* a = &self.arrival
+        self.kernel.node = self.node
+        self.node.address = a.member
+        self.issue_for(a.member, a.number, a.file, a.home)
+        return self.queue_next()
+
+    def issue(self, arrival):
+        number, file, home = arrival
+        self.issue_for(read_address(self.node.address), number, file, home)
+
+    cdef issue_for(self, int64_t member, number, file, home):
+        cdef int64_t user = member - USER
+        cdef int64_t cell = 0
+        if not (
+            0 <= user < self.users
+            and self.first_count[user] < UINT32_MAX
+            and read_int(home, &cell)
+            and cell < ADDRESSES
+        ):
+            return self.plain.issue((number, file, home))
+        node = self.node
+        self.first_count[user] += 1
+        cdef object ticket = (member << COUNT_BITS) + self.first_count[user]
+        node.pending[ticket] = file, self.kernel.now, number
+        log = node.log
+        if log is self.log:
+            self.kernel.add_fact(node, self.requested(file, home))
+        else:
+            log(self.requested(file, home))
+        if not (
+            self.message is not None
+            and not node.lossy
+            and is_bound(node.request, self.request, node)
+            and is_bound(node.request_message, self.request_message, node)
+        ):
+            return node.request(ticket, file, home)
+        cdef object receiver = BS if cell < 0 else CELL + cell
+        send = node.send
+        if send is self.send:
+            self.kernel.transmit(node, receiver, self.message(ticket, file), 0)
+        else:
+            send(receiver, self.message(ticket, file))
+
+
+@cython.final
+cdef class Checker:
+    cdef Kernel kernel
+    cdef object node, log
+    cdef dict verified
+    cdef object finished, accept, handler
+
+    def __cinit__(self, Kernel kernel not None, node, checking):
+        self.kernel = kernel
+        self.node = node
+        self.log = direct(node, node.log, (<object>kernel).log)
+        self.verified, self.finished, self.accept, self.handler = checking
+
+    def receive(self, sender, reply):
+        node = self.node
+        if not node.lossy and is_bound(node.accept, self.accept, node):
+            ticket = reply.ticket
+            pending = node.pending
+            entry = (<dict>pending).get(ticket) if type(pending) is dict else pending.get(ticket)
+            if entry is not None:
+                file, asked, number = entry
+                if self.verified.get(node.hashes[file]) == reply.data:
+                    del pending[ticket]
+                    fact = self.finished(number, True, <object>self.kernel.now - asked)
+                    log = node.log
+                    if log is self.log:
+                        self.kernel.add_fact(node, fact)
+                    else:
+                        log(fact)
+                    return
+        self.handler(sender, reply)

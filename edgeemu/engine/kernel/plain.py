@@ -27,6 +27,7 @@ from edgeemu.engine.events import (
 )
 from edgeemu.engine.frame_codes import LOST
 from edgeemu.engine.kernel import checks
+from edgeemu.engine.kernel.requests import Checker, Checking, Issuer, Issuing
 from edgeemu.engine.links import NEVER, Link, Network
 from edgeemu.engine.messages import CODECS, Fact, Message
 from edgeemu.engine.record import Chunk, Record
@@ -105,6 +106,14 @@ class Kernel:
             stream = self.node, arrivals, action, value
             self._schedule(Event(due, order, member, FEED, stream, request, 0))
             return
+
+    def issuer(self, node: "Node", issuing: Issuing) -> Issuer:
+        """What makes the requests of a population of users."""
+        return Issuer(self, node, issuing)
+
+    def checker(self, node: "Node", checking: Checking) -> Checker:
+        """What takes the replies to a population of users."""
+        return Checker(self, node, checking)
 
     def peek(self) -> int:
         """The time of the next live event, or `NEVER`."""

@@ -1,13 +1,21 @@
-"""Users who request files, and check the bytes that they get."""
+"""Users who request files, and check the bytes that they get.
 
-from collections.abc import Iterator
+The kernel issues each request, and takes the replies whose bytes were verified before. There it
+stands in for `HomeUsers.request`, `request_message`, `receive` and `accept`, unless a node
+overrides them. So a change to one of those needs the same change in `engine/kernel`.
+"""
+
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from hashlib import sha256
 from typing import Any
 
 import numpy as np
 
 from edgeemu.engine import BS, CELL, USER, Fact, Message, Node, on
+from edgeemu.engine.handlers import shortcut
+from edgeemu.engine.kernel.requests import COUNT_BITS, Checking, Issuer, Issuing
 from edgeemu.maths import Ints
 from edgeemu.scenario.catalog.model import Catalog
 from edgeemu.scenario.movement.itinerary import Itinerary
@@ -19,7 +27,6 @@ TRIES_PER_SERVER = 6
 """How many times a user asks one server before it turns to the next."""
 _VERIFIED_BYTES = 8 << 20
 _ENTRY_BYTES = 100  # what a dictionary spends on each file, beside its bytes
-_COUNT_BITS = 32  # a ticket is a user's address, and then its count of requests
 
 
 class Request(Message, frozen=True):
@@ -88,12 +95,12 @@ class Lookup(Fact, frozen=True):
 
 def make_ticket(address: int, count: int) -> int:
     """The ticket of a user's request, where `count` is 1 for its first."""
-    return (address << _COUNT_BITS) + count
+    return (address << COUNT_BITS) + count
 
 
 def owner(ticket: int) -> int:
     """The address of the user who made a ticket or, upstream on a graph, of the previous hop."""
-    return ticket >> _COUNT_BITS
+    return ticket >> COUNT_BITS
 
 
 @dataclass(frozen=True)
@@ -229,7 +236,14 @@ class Users(Node):
 
         self.ask(servers[0], request, ticket, move_on, tries=TRIES_PER_SERVER)
 
+    def __checker(self, receive: Callable[[int, Reply], None]) -> Callable[[int, Reply], None]:
+        if self.__logged is not None:  # the right hash depends on the request, too
+            return receive
+        checking = Checking(self._verified, Finished, _ACCEPT, receive)
+        return self._kernel.checker(self, checking).receive
+
     @on(Reply)
+    @shortcut(__checker)
     def receive(self, sender: int, reply: Reply) -> None:
         if self.lossy:
             self.answered(reply.ticket)
@@ -240,11 +254,14 @@ class Users(Node):
         if phase == "delivery":
             start = epoch * self._per_epoch
             stop = min(start + self._per_epoch, self._requests.count)
+            message = Request if self.__logged is None else None
+            issuing = Issuing(self._counts, Requested, message, _REQUEST, _REQUEST_MESSAGE)
+            issuer = self._kernel.issuer(self, issuing)
             if self._itinerary is None:
-                self.feed(self._arrivals(self.now, start, stop), self._issue)
+                issuer.feed(self._arrivals(self.now, start, stop))
             else:
                 arrivals = self._moving_arrivals(self._itinerary, self.now, start, stop)
-                self.feed(arrivals, self._issue_on_the_move)
+                self.feed(arrivals, partial(self._issue_on_the_move, issuer))
 
     def waiting(self) -> str | None:
         for ticket, (file, _, _) in self.pending.items():
@@ -252,17 +269,13 @@ class Users(Node):
             return f"file {file}"
         return None
 
-    def _arrivals(
-        self, origin: int, start: int, stop: int
-    ) -> Iterator[tuple[int, int, int, tuple[int, int, int]]]:
+    def _arrivals(self, origin: int, start: int, stop: int) -> Iterator[Ints]:
         for numbers, times, users, files in self._requests.blocks(start, stop):
             mine = (users >= self.members.start - USER) & (users < self.members.stop - USER)
             users = users[mine]
-            numbered = numbers[mine].tolist()
-            values = zip(numbered, files[mine].tolist(), self._home(users).tolist(), strict=True)
-            when = (origin + times[mine]).tolist()
-            who = (USER + users).tolist()
-            yield from zip(when, who, numbered, values, strict=True)
+            homes = self._home(users)
+            columns = origin + times[mine], USER + users, numbers[mine], files[mine], homes
+            yield np.stack(columns, axis=1, dtype=np.int64)
 
     def _moving_arrivals(
         self, itinerary: Itinerary, origin: int, start: int, stop: int
@@ -276,23 +289,13 @@ class Users(Node):
             who = (USER + users[mine]).tolist()
             yield from zip(when, who, numbered, values, strict=True)
 
-    def _issue_on_the_move(self, arrival: tuple[int, int, list[int]]) -> None:
+    def _issue_on_the_move(self, issuer: Issuer, arrival: tuple[int, int, list[int]]) -> None:
         number, file, cells = arrival
         self._in_range[self.address - USER] = cells
-        self._issue((number, file, cells[0] if cells else -1))
+        issuer.issue((number, file, cells[0] if cells else -1))
 
     def _latest_reach(self, user: int) -> list[int]:
         return self._in_range.get(user, [])
-
-    def _issue(self, arrival: tuple[int, int, int]) -> None:
-        number, file, home = arrival
-        member = self.address - USER
-        count = self._counts[member] + 1
-        self._counts[member] = count
-        ticket = make_ticket(self.address, count)
-        self.pending[ticket] = file, self.now, number
-        self.log(Requested(file, home))
-        self.request(ticket, file, home)
 
 
 class HomeUsers(Users):
@@ -305,3 +308,9 @@ class HomeUsers(Users):
             self.fetch_whole(ticket, [*cells, BS])
         else:
             self.send(BS if home < 0 else CELL + home, self.request_message(ticket))
+
+
+# As they are defined here, so that a method which is replaced on its class counts as overridden.
+_REQUEST = HomeUsers.request
+_REQUEST_MESSAGE = Users.request_message
+_ACCEPT = Users.accept
