@@ -184,6 +184,7 @@ class Host:
         missed = np.frombuffer(lost, np.int64)
         blocks = self.network.groups[group]
         absent = set(missed.tolist())
+        cause = self.kernel.cause  # `on_many` may give one hearer an earlier frame for its cause
         for table in self._tables:
             block = table.block
             if not any(block.start in each for each in blocks):
@@ -199,6 +200,7 @@ class Host:
                     if member not in absent:
                         table.node.address = member
                         handle(sender, decode(payload))
+                        self.kernel.cause = cause
 
     def failure(self, event: Event, error: Exception) -> RunError:
         """The error that ends the run, since handling `event` raised `error`."""

@@ -134,6 +134,52 @@ def test_timers_deferred_calls_broadcasts_and_bursts(tmp_path, kernel, hosts):
     ]
 
 
+OVERLAP = """
+from edgeemu import extend as ee
+
+
+class Ping(ee.Message, frozen=True):
+    pass
+
+
+class Station(ee.Node):
+    def begin(self, phase, epoch):
+        self.send(ee.cell(0), Ping())
+        self.broadcast(ee.ALL_CELLS, Ping())
+
+    @ee.on(Ping)
+    def hear(self, sender, ping):
+        pass
+
+
+class Cell(ee.Node):
+    @ee.on_many(Ping)
+    def answer(self, senders, pings):
+        self.send(ee.BS, Ping())
+
+
+class Overlap(ee.Stage):
+    name = "overlap"
+
+    def phases(self):
+        return ["setup"]
+
+    def base_station(self):
+        return Station()
+
+    def cell(self, number):
+        return Cell()
+"""
+
+
+def test_one_hearers_first_frame_is_not_the_cause_for_the_next(tmp_path, kernel):
+    (tmp_path / "overlap.py").write_text(OVERLAP)
+    scenario = {"stages": ["overlap"], "cells": {"count": 2}}
+    trace = traced(tmp_path, scenario, plugins=[tmp_path / "overlap.py"])
+    assert len(set(trace["received"][:2].to_pylist())) == 1
+    assert trace["cause_id"].to_pylist() == [None, None, 0, 0, 1]
+
+
 def check_city(folder, seed, loss, jitter, hosts):
     changes = SMALL_CITY | {"seed": seed, "relay.updates": 1}
     for link in ("core", "backhaul", "macro", "access", "d2d"):
