@@ -232,3 +232,13 @@ def test_the_command_writes_a_page_of_what_its_filters_choose(run, cli, tmp_path
     cli("trace", run.path, "--type", "Fetch", "--limit", 5, "--out", tmp_path / "x.html")
     expected = map(label, run.trace(type="Fetch", limit=5).to_pylist())
     assert [frame["label"] for frame in contents(tmp_path / "x.html")["trace"]] == list(expected)
+
+
+@pytest.mark.parametrize("width", [375, 1280])
+def test_a_late_time_is_shown_whole(explore, tmp_path, width):
+    scenario = {"stages": ["replacement"], "workload": {"requests": 5, "rate": 1e-6, "warmup": 0}}
+    page = explore(edgeemu.run(scenario, inline=True, out=tmp_path / "run"), width)
+    page.locator("#frames").press("End")
+    time = page.locator(".time").last
+    assert float(time.inner_text()) > 1e8
+    assert time.evaluate("cell => cell.scrollWidth <= cell.clientWidth")

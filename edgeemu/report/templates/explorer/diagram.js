@@ -58,6 +58,7 @@ class Diagram {
     const time = this.scroller.scrollTop ? this.frames[this.top]?.sent : 0;
     this.frames = frames;
     this.nodes = nodesOf(frames);
+    byId("sequence").style.setProperty("--digits", milliseconds(frames.at(-1)?.sent ?? 0, 3).length);
     this.rows.style.height = `${frames.length * ROW_HEIGHT}px`;
     const place = frames.findIndex((frame) => frame.sent >= time);
     this.scroller.scrollTop = (place < 0 ? frames.length : place) * ROW_HEIGHT;

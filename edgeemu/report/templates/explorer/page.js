@@ -2,6 +2,7 @@
 const NO_FILTERS = { node: "", type: "", stage: "", since: "", until: "", request: "", family: "" };
 const START = { as: "", ...NO_FILTERS, find: "", guess: "", frame: "" };
 const GROUPS = { cell: "cells", user: "users" };
+const listedIn = (text) => text.split(/[\s,]+/).filter(Boolean);
 
 class Page {
   constructor(contents) {
@@ -79,7 +80,7 @@ class Page {
   // Filters test the trace where the page has it, so that every view shows the same stretch.
   filter(frames) {
     const { node, type, stage, request, family } = this.state;
-    const nodes = node.split(/[\s,]+/).filter(Boolean);
+    const nodes = listedIn(node);
     const groups = nodes.map((each) => GROUPS[each.split("-")[0]]).filter(Boolean);
     const kin = family && new Set(this.causes.family(family));
     const passes = (frame) =>
@@ -104,7 +105,8 @@ class Page {
   keepsGuess(guess) {
     if (this.passing.size === this.all.length) return true;
     if (guess.frames?.length) return guess.frames.some((label) => this.passing.has(label));
-    const { request } = this.state;
+    const { node, request } = this.state;
+    if (guess.node && listedIn(node).length && !listedIn(node).includes(guess.node)) return false;
     return (!request || guess.request === Number(request)) && (!("time" in guess) || this.isInTime(guess.time));
   }
 
