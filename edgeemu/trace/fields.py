@@ -20,6 +20,7 @@ _FEWEST_BYTES_CUT: Final = 5
 _NAME: Final = re.compile(r"provider|bs|(cell|user|rogue)-[0-9]{1,8}(#[0-9]{1,10})?")
 _KEY: Final = re.compile(r"[A-Za-z_]{1,20}")
 _MOST_KEYS: Final = 6
+_NUMBERED: Final = (CELL, USER, ROGUE)
 _TICKET_BITS: Final = 32
 _PACKED: Final = {"address": "<u4", "int64": "<i8", "float64": "<f8"}
 _PLACE_BYTES: Final = 4
@@ -57,8 +58,8 @@ def _formatted(value: Any, form: str, files: int) -> Any:
         numbers = np.frombuffer(value, _PACKED[form]).tolist()
         return _formatted(numbers, form, files) if form == "address" else numbers
     if type(value) is int and form == "address" and 0 <= value <= ALL_USERS:
-        return name(value) if role(value) in (CELL, USER, ROGUE) or not index(value) else value
-    if type(value) is int and form == "ticket" and role(value >> _TICKET_BITS) in (USER, ROGUE):
+        return name(value) if role(value) in _NUMBERED or not index(value) else value
+    if type(value) is int and form == "ticket" and role(value >> _TICKET_BITS) in _NUMBERED:
         return f"{name(value >> _TICKET_BITS)}#{value % (1 << _TICKET_BITS)}"
     return value
 

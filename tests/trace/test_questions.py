@@ -69,6 +69,7 @@ def test_why_prints_the_chain_and_what_began_it(run, frames):
     _, *rows, origin = lines(run, "--why", label(last))
     assert len(rows) == len(chain)
     assert origin == f"{chain[0]} follows from no frame, but from request {last['request']}."
+    assert f"{len(chain) - 1} more frame" in lines(run, "--why", label(last), "--limit", 1)[-1]
 
 
 def test_a_tree_draws_each_frame_under_its_cause(run, frames):
@@ -135,17 +136,44 @@ def test_where_agrees_with_decoding_every_frame(run, frames, sign):
         ("to=user-3", True),
         ("big=9007199254740992", False),
         ("absent!=1", False),
+        ("file!=3,4", False),
+        ("file!=null", True),
+        ("to!=user-4", True),
+        ("cost=728.616", True),
+        ("cost=728.615", False),
     ],
 )
 def test_a_condition_reaches_into_lists_and_tables(text, holds):
     fields = {"files": [1, 7], "shares": [{"file": 4, "value": 0.5}], "hit": True, "data": b"ab"}
-    assert Condition.read(text).holds(fields | {"to": "user-3", "big": 2**53 + 1}) == holds
+    fields |= {"to": "user-3", "big": 2**53 + 1, "cost": 728.61587}
+    assert Condition.read(text).holds(fields) == holds
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        (["--where", "fiel=3"], "None has a field fiel."),
+        (["--where", "fiel=3", "--follow", 3], "None has a field fiel."),
+        (["--where", "length>1"], "length is a column"),
+        (["--where", "ticket=3"], "The field ticket has values such as user-"),
+        (["--facts", "--where", "latency=20ms"], "The field latency has values such as"),
+        (["--guesses", "paper", "--node", "cell-0"], "The column node is empty in"),
+        (["--guesses", "paper", "--where", "file=0"], "The column file is empty in"),
+    ],
+)
+def test_an_empty_answer_says_if_the_question_could_have_none(run, flags, words):
+    (answer,) = lines(run, *flags)
+    assert words in answer
+
+
+def test_a_view_gives_no_sample_of_a_field(run):
+    assert lines(run, "--as", "paper", "--where", "ticket=3")[0] == "No frame matches."
 
 
 def test_fields_print_as_their_type_says():
     fields = {
         "to": [BS, cell(2), -1],
-        "ticket": make_ticket(user(3), 2),
+        "ticket": [make_ticket(user(3), 2), make_ticket(cell(1), 9)],
         "senders": struct.pack("<2I", user(0), user(5)),
         "shares": struct.pack("<2I2d", 3, 27, 0.5, 1.0),
         "cut": b"123",
@@ -153,7 +181,7 @@ def test_fields_print_as_their_type_says():
     forms = {"to": "address", "senders": "address", "shares": "table", "cut": "float64"}
     assert readable(fields, Formats(forms, files=10)) == {
         "to": ["bs", "cell-2", -1],
-        "ticket": "user-3#2",
+        "ticket": ["user-3#2", "cell-1#9"],
         "senders": ["user-0", "user-5"],
         "shares": [{"user": 0, "file": 3, "value": 0.5}, {"user": 2, "file": 7, "value": 1.0}],
         "cut": b"123",
@@ -203,6 +231,67 @@ def test_guesses_are_listed_filtered_and_exported(run):
     assert "no saved guesses" in trace(run, "--guesses", runs.HOSTILE).stdout
 
 
+def test_a_guess_with_no_request_is_found_by_the_frames_of_one(scenarios, tmp_path):
+    changes = {"workload.requests": 20, "users.count": 30, "users.cache": 3, "catalog.files": 10}
+    changes |= {"users.square": "200 m", "adversary.eve.known_files": 0}
+    run = edgeemu.run(scenarios / "relay.toml", set=changes, out=tmp_path / "run", inline=True)
+    guess = run.guesses("eve").to_pylist()[0]
+    request = run.trace(why=guess["frames"][0])["request"][-1].as_py()
+    assert guess["request"] is None
+    found = lines(run, "--guesses", "eve", "--follow", request, "--format", "jsonl")
+    assert list(map(json.loads, found)) == [guess]
+
+
+TOGETHER = """
+from edgeemu import extend as ee
+
+
+class Ping(ee.Message, frozen=True):
+    pass
+
+
+class Pinged(ee.Fact, frozen=True):
+    number: int
+
+
+class Cell(ee.Node):
+    def begin(self, phase, epoch):
+        self.feed([(self.now + 1, self.address, number, number) for number in range(3)], self.ping)
+
+    def ping(self, number):
+        self.log(Pinged(number))
+        self.send(ee.BS, Ping())
+
+
+class Station(ee.Node):
+    @ee.on(Ping)
+    def hear(self, sender, ping):
+        pass
+
+
+class Together(ee.Stage):
+    name = "together"
+
+    def phases(self):
+        return ["setup"]
+
+    def base_station(self):
+        return Station()
+
+    def cell(self, number):
+        return Cell()
+"""
+
+
+def test_a_frame_has_no_facts_of_another_request_at_its_instant(tmp_path):
+    plugin = tmp_path / "together.py"
+    plugin.write_text(TOGETHER)
+    scenario = {"stages": ["together"], "cells": {"count": 1}}
+    run = edgeemu.run(scenario, plugins=[plugin], out=tmp_path / "run", inline=True)
+    logged = map(json.loads, lines(run, "--why", "cell-0:1", "--facts", "--format", "jsonl"))
+    assert [each["fields"] for each in logged] == [{"number": 1}]
+
+
 def test_a_view_ends_with_what_was_granted(probed):
     shown = trace(probed, "--as", "eve").stdout
     assert "cause" not in shown
@@ -227,6 +316,8 @@ def test_a_request_with_no_frame_is_told_from_one_that_was_never_made(scenarios,
         (["--why", "bs:0", "--follow", "1"], "Give one of them"),
         (["--where", "file"], "such as file=23"),
         (["--where", "file<many"], "compares numbers"),
+        (["--where", "file=3 and held=0"], "its own --where"),
+        (["--where", "file=3,held>0"], "its own --where"),
         (["--type", "Requested"], "Add --facts"),
         (["--facts", "--as", "paper"], "ground truth"),
         (["--guesses", "papr"], "Did you mean paper"),

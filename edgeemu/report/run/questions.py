@@ -1,9 +1,11 @@
 """Answers to `edgeemu trace`'s questions, as text: causes, effects, facts and guesses."""
 
 import heapq
+import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from itertools import chain as chained
 from itertools import islice
 from operator import itemgetter
 from typing import Any, Final
@@ -11,17 +13,20 @@ from typing import Any, Final
 from edgeemu.report.numbers import counted
 from edgeemu.report.run.frames import Frame, frame_lines, frames_of, milliseconds, pages
 from edgeemu.report.terminal import aligned, printable
-from edgeemu.trace.fields import brief
+from edgeemu.trace.fields import brief, decode, readable
 from edgeemu.trace.query.causes import no_causes
+from edgeemu.trace.query.conditions import Condition
 from edgeemu.trace.query.facts import Logged, facts, last_request
 from edgeemu.trace.query.filters import Filters
 from edgeemu.trace.query.guesses import granted, guesses
 from edgeemu.trace.query.selection import Selection
+from edgeemu.trace.store.columns import TRACE_SCHEMA
 from edgeemu.trace.store.folder import RunFolder
 
 _WIDEST_MARK: Final = 40
 _MOST_FRAMES: Final = 6
 _GRANT_WIDTH: Final = 60
+_SAMPLE_WIDTH: Final = 40
 
 
 def chain(selection: Selection) -> Iterator[str]:
@@ -37,6 +42,7 @@ def chain(selection: Selection) -> Iterator[str]:
         if first["request"] is not None:
             origin = f"request {first['request']}"
         yield f"{_label(first)} follows from no frame, but from {origin}."
+    yield from _past_limit(selection, len(frames))
 
 
 def tree(selection: Selection) -> Iterator[str]:
@@ -60,7 +66,11 @@ def tree(selection: Selection) -> Iterator[str]:
         marks.append(f"{mark[-_WIDEST_MARK:]}*")
         waiting += _branches(children[key], indent)
     yield from frame_lines(rows, marks, causes=True)
-    if len(frames) == selection.filters.limit and (more := selection.count() - len(frames)):
+    yield from _past_limit(selection, len(frames))
+
+
+def _past_limit(selection: Selection, shown: int) -> Iterator[str]:
+    if shown == selection.filters.limit and (more := selection.count() - shown):
         yield f"... and {counted(more, 'more frame')}. Raise --limit."
 
 
@@ -82,13 +92,23 @@ def _label(frame: Frame) -> str:
 
 def selection_is_empty(selection: Selection) -> str:
     """Why there is nothing to show."""
-    run = selection.run
-    request = selection.filters.follow
-    if selection.filters.where and request is None:
-        return "No frame matches. Without --where, the table shows which fields there are."
-    if request is None or Selection(run, Filters(follow=request)).count():
+    filters = selection.filters
+    if absence := _request_without_frames(selection.run, filters):
+        return absence
+    if filters.adversary is not None:  # a sample of a field may be from outside its view
         return "No frame matches."
+    return " ".join(
+        ["No frame matches.", *(_sample(selection.run, each) for each in filters.where)]
+    )
+
+
+def _request_without_frames(run: RunFolder, filters: Filters) -> str | None:
+    request = filters.follow
+    if request is None or Selection(run, Filters(follow=request)).count():
+        return None
     if fact := next(facts(run, Filters(follow=request)), None):
+        if filters.adversary is not None:
+            return f"Request {request} caused no frame."
         return (
             f"Request {request}, made by {fact['node']}, caused no frame. "
             "Add --facts to see what became of it."
@@ -96,6 +116,25 @@ def selection_is_empty(selection: Selection) -> str:
     last = last_request(run)
     there_are = "it has none" if last is None else f"its last is number {last}"
     return f"This run has no request {request}: {there_are}."
+
+
+def _sample(run: RunFolder, condition: Condition, with_facts: bool = False) -> str:
+    """Whether a condition's field exists, and what its values look like."""
+    key = condition.key
+    having = Filters(where=(Condition(key, "!=", "", math.nan),), limit=1)  # nothing equals NaN
+    found = chained(
+        (
+            readable(decode(frame["payload"]) or {}, frame["formats"])
+            for frame in frames_of(Selection(run, having))
+        ),
+        (fact["fields"] for fact in (facts(run, having) if with_facts else ())),
+    )
+    for fields in found:
+        for value in condition.values(fields):
+            return printable(f"The field {key} has values such as {brief(value, _SAMPLE_WIDTH)}.")
+    if key in TRACE_SCHEMA.names:
+        return f"{key} is a column, and --where tests fields. Use another filter, or an export."
+    return printable(f"None has a field {key}. Without --where, the table shows the fields.")
 
 
 def with_facts(selection: Selection) -> Iterator[str]:
@@ -112,7 +151,9 @@ def with_facts(selection: Selection) -> Iterator[str]:
     if next(rows, None):
         yield "... and more. Raise --limit, or export the facts with --format jsonl."
     elif not shown:
-        yield selection_is_empty(selection).replace("No frame", "No frame or fact")
+        samples = (_sample(selection.run, each, with_facts=True) for each in unlimited.where)
+        absence = _request_without_frames(selection.run, unlimited)
+        yield absence or " ".join(["No frame or fact matches.", *samples])
 
 
 def _as_row(fact: Logged) -> Frame:
@@ -136,9 +177,24 @@ def guess_lines(run: RunFolder, adversary: str, filters: Filters) -> Iterator[st
     if next(rows, None):
         yield "... and more. Raise --limit, filter with --where, or export with --format."
     elif not shown and next(guesses(run, adversary), None):
-        yield "No guess matches."
+        yield " ".join(["No guess matches.", *_blank_columns(run, adversary, filters)])
     elif not shown:
         yield printable(f"{adversary} has no saved guesses: its attack made or logged none.")
+
+
+def _blank_columns(run: RunFolder, adversary: str, filters: Filters) -> Iterator[str]:
+    """Says where a filter tested a column that guesses leave empty."""
+    keys = [each.key for each in filters.where] + ["node"] * bool(filters.nodes)
+    blanks = Counter[str]()
+    total = 0
+    for table in guesses(run, adversary) if keys else ():
+        blanks.update({key: table[key].null_count for key in keys})
+        total += len(table)
+    for key, count in (+blanks).items():
+        yield (
+            f"The column {key} is empty in {count:,} of {counted(total, 'row')}: "
+            f"--where {key}=null lists those."
+        )
 
 
 def _guess_cells(guess: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """What caches send each other beside `Request` and `Reply`, and what they note of a request."""
 
-from typing import Final
+from typing import ClassVar, Final
 
 import msgspec
 
@@ -74,6 +74,8 @@ class Borrow(Message, frozen=True):
 
 class Forwarded(Fact, frozen=True):
     """On a graph: a cache passed on the request with this `ticket` under its own, `onward`."""
+
+    prints_as: ClassVar = {"onward": "ticket"}
 
     ticket: int
     onward: int

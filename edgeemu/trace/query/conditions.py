@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any, Final
 
 from edgeemu.errors import InputError
+from edgeemu.trace.fields import brief
 
 _COMPARE: Final = {
     "=": operator.eq,
@@ -16,6 +17,7 @@ _COMPARE: Final = {
     ">=": operator.ge,
 }
 _SHAPE: Final = re.compile(r"\s*([^=!<>\s]+)\s*(==|!=|<=|>=|=|<|>)\s*([^=<>\s].*?)\s*", re.DOTALL)
+_SECOND_TEST: Final = re.compile(r"[^\"]*(\s(and|or)\s|[,&|])\s*\w+\s*(!=|[=<>])", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,11 @@ class Condition:
                 "file=23. In a shell, put < and > in quotes."
             )
         key, sign, text = match.groups()
+        if _SECOND_TEST.match(text):
+            raise InputError(
+                f"--where {given}: give each test its own --where, and all must pass. "
+                "If that is one value, put it in double quotes."
+            )
         number = _number(text)
         if number is None and sign not in ("=", "==", "!="):
             raise InputError(f"--where {given}: {sign} compares numbers. Give one, or use = or !=.")
@@ -45,12 +52,24 @@ class Condition:
 
     def holds(self, *forms: Any) -> bool:
         """Whether some fields pass, in any of their forms. Without the field they never do."""
-        values = [value for fields in forms for value in _values(fields, self.key, found=False)]
+        values = [value for fields in forms for value in self.values(fields)]
         if self.sign == "!=":
-            return bool(values) and not any(self._passes(value, "=") for value in values)
+            is_equal = any(self._passes(value, "=") for value in values)
+            return not is_equal and any(map(self._is_comparable, values))
         return any(self._passes(value, self.sign) for value in values)
 
+    def values(self, fields: Any) -> Iterator[object]:
+        """The plain values that its field has."""
+        return _values(fields, self.key, found=False)
+
+    def _is_comparable(self, value: object) -> bool:
+        """Every number differs from `3,4` or `20ms`, but that is not what was asked."""
+        is_number = type(value) in (int, float)
+        return not is_number or self.number is not None or self.text.lower() == "null"
+
     def _passes(self, value: object, sign: str) -> bool:
+        if sign == "=" and type(value) is float and brief(value, 0) == self.text:
+            return True
         if isinstance(value, int | float) and self.number is not None:
             return bool(_COMPARE[sign](value, self.number))
         if isinstance(value, bool) or value is None:

@@ -1,7 +1,8 @@
 """Reads what nodes logged, in the order of time."""
 
 import heapq
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from operator import itemgetter
 from typing import Any, Final
 
@@ -19,6 +20,9 @@ from edgeemu.trace.store.folder import RunFolder, reading
 
 Logged = dict[str, Any]
 """One fact: its `time`, `stage`, `node`, `request`, the name of the `fact`, and its `fields`."""
+
+_Moments = dict[tuple[str, int], list[tuple[int | None, Sequence[str]]]]
+"""By node or group and time: the request of each frame there, and the members that missed it."""
 
 _SLICE_ROWS: Final = 1024
 
@@ -95,15 +99,24 @@ def _logged(
                 }
 
 
-def _moments(run: RunFolder, filters: Filters) -> set[tuple[str, int]]:
-    """Each end of each matching frame, with the time at which the frame was there."""
-    moments: set[tuple[str, int]] = set()
-    for table in Selection(run, filters).tables(["sender", "sent", "receiver", "received"]):
-        for node, time in (("sender", "sent"), ("receiver", "received")):
-            moments.update(zip(table[node].to_pylist(), table[time].to_pylist(), strict=True))
+def _moments(run: RunFolder, filters: Filters) -> _Moments:
+    """Each end that a matching frame was at, with the time."""
+    moments: _Moments = defaultdict(list)
+    keys = ["sender", "sent", "receiver", "received", "request", "dropped", "missed"]
+    for table in Selection(run, filters).tables(keys):
+        for frame in table.to_pylist():
+            moments[frame["sender"], frame["sent"]].append((frame["request"], ()))
+            if not frame["dropped"]:
+                arrival = frame["receiver"], frame["received"]
+                moments[arrival].append((frame["request"], frame["missed"]))
     return moments
 
 
-def _is_at(fact: Logged, moments: set[tuple[str, int]]) -> bool:
-    group = fact["node"].partition("-")[0] + "s"
-    return (fact["node"], fact["time"]) in moments or (group, fact["time"]) in moments
+def _is_at(fact: Logged, moments: _Moments) -> bool:
+    """One instant may hold several requests, and each keeps its own facts."""
+    node = fact["node"]
+    return any(
+        node not in missed and (None in (request, fact["request"]) or request == fact["request"])
+        for end in (node, node.partition("-")[0] + "s")
+        for request, missed in moments.get((end, fact["time"]), ())
+    )

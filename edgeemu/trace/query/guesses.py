@@ -14,6 +14,7 @@ from edgeemu.maths import Bools
 from edgeemu.trace.fields import decode
 from edgeemu.trace.query.causes import label, no_causes
 from edgeemu.trace.query.filters import Filters
+from edgeemu.trace.query.selection import Selection
 from edgeemu.trace.store.folder import RunFolder, reading
 from edgeemu.trace.store.guess_log import GUESS_SCHEMA, guesses_path
 from edgeemu.trace.store.writer import granted_suffix
@@ -41,7 +42,8 @@ def guesses(run: RunFolder, adversary: str, filters: Filters = _ALL) -> Iterator
     path = guesses_path(run.path, adversary)
     if run.manifest.status != "complete" and not path.exists():
         raise InputError("--guesses: the run stopped before it saved them. Repeat it.")
-    return _matching(run.slices(str(path.relative_to(run.path)), GUESS_SCHEMA), filters)
+    tables = run.slices(str(path.relative_to(run.path)), GUESS_SCHEMA)
+    return _matching(tables, filters, _followed(run, filters))
 
 
 def granted(run: RunFolder, adversary: str) -> Iterator[dict[str, Any]]:
@@ -55,10 +57,20 @@ def granted(run: RunFolder, adversary: str) -> Iterator[dict[str, Any]]:
             yield {"undecodable": data} if knowledge is None else knowledge
 
 
-def _matching(tables: Iterator[pa.Table], filters: Filters) -> Iterator[pa.Table]:
+def _followed(run: RunFolder, filters: Filters) -> list[str]:
+    """The names of the frames that `--follow` or `--why` chose."""
+    if filters.follow is None:
+        return list(map(label, filters.frames or ()))
+    tables = Selection(run, Filters(follow=filters.follow)).tables(["sender", "id"])
+    return [f"{frame['sender']}:{frame['id']}" for table in tables for frame in table.to_pylist()]
+
+
+def _matching(
+    tables: Iterator[pa.Table], filters: Filters, followed: list[str]
+) -> Iterator[pa.Table]:
     left = NEVER if filters.limit is None else filters.limit
     for table in tables:
-        chosen = table.filter(_mask(table, filters))[:left]
+        chosen = table.filter(_mask(table, filters, followed))[:left]
         if len(chosen):
             yield chosen
         left -= len(chosen)
@@ -66,7 +78,7 @@ def _matching(tables: Iterator[pa.Table], filters: Filters) -> Iterator[pa.Table
             return
 
 
-def _mask(table: pa.Table, filters: Filters) -> Bools:
+def _mask(table: pa.Table, filters: Filters, followed: list[str]) -> Bools:
     keep = np.ones(len(table), bool)
     if filters.nodes:
         keep &= pc.is_in(table["node"], pa.array(map(name, filters.nodes))).to_numpy()
@@ -74,12 +86,17 @@ def _mask(table: pa.Table, filters: Filters) -> Bools:
         time = table["time"].fill_null(-1).to_numpy()
         keep &= (time >= filters.since) & (time < filters.until)
     if filters.follow is not None:
-        keep &= table["request"].fill_null(-1).to_numpy() == filters.follow
+        requests = table["request"].fill_null(-1).to_numpy()
+        keep &= np.where(requests < 0, _went_by(table, followed), requests == filters.follow)
     if filters.frames is not None:
-        lists = table["frames"].combine_chunks()
-        wanted = pc.is_in(lists.flatten(), pa.array(map(label, filters.frames), pa.string()))
-        keep &= np.isin(np.arange(len(table)), pc.list_parent_indices(lists).filter(wanted))
+        keep &= _went_by(table, followed)
     for condition in filters.where:
         values = table[condition.key].to_pylist()
         keep &= np.array([condition.holds({condition.key: each}) for each in values], bool)
     return keep
+
+
+def _went_by(table: pa.Table, frames: list[str]) -> Bools:
+    lists = table["frames"].combine_chunks()
+    wanted = pc.is_in(lists.flatten(), pa.array(frames, pa.string()))
+    return np.isin(np.arange(len(table)), pc.list_parent_indices(lists).filter(wanted))
