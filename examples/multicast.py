@@ -104,7 +104,7 @@ class Receivers(ee.Node):
         self.user_count = user_count
         self.piece_count = comb(user_count, copies)
         self.caches = {user: {} for user in numbers}  # by holders, that piece of every file
-        self.wanted = {}
+        self.asked_for = {}
         self.found = {}  # by holders, the pieces of the wanted file so far
         self.round = 0
         self.started = 0
@@ -119,7 +119,7 @@ class Receivers(ee.Node):
 
     def request(self, user):
         file = int(self.dice("demand").choices(self.popularity, user, [self.round])[0])
-        self.wanted[user] = file
+        self.asked_for[user] = file
         self.found[user] = {holders: data[file] for holders, data in self.caches[user].items()}
         self.log(Wanted(self.round, file))
         self.log(ee.Requested(file, cell=-1))
@@ -147,7 +147,7 @@ class Receivers(ee.Node):
         found = self.found[user]
         if len(found) == self.piece_count:
             data = b"".join(found[holders] for holders in sorted(found))
-            right = sha256(data).digest() == self.hashes[self.wanted[user]]
+            right = sha256(data).digest() == self.hashes[self.asked_for[user]]
             number = self.round * self.user_count + user
             self.log(ee.Finished(number, right, self.now - self.started))
 

@@ -100,6 +100,7 @@ def python() -> Iterator[str]:
                     if not member.startswith("_") and member not in (
                         "more",
                         "truth",
+                        "transit",
                         "rehearse",
                         "rehearses",
                     ):

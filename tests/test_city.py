@@ -40,7 +40,7 @@ def test_a_cell_that_was_not_leased_is_sent_no_file_to_cache(tmp_path):
     lease = run.result["stages"]["leasing"]["details"]["lease"]
     assert 0 < sum(lease) < len(lease)
     trace = run.trace()
-    assert set(trace["link"].to_pylist()) == set(LINK_CLASSES)
+    assert set(trace["link"].to_pylist()) == set(LINK_CLASSES) - {"transit"}  # a star
     for stage in SERVING[:4]:
         placed = trace.filter((pc.field("stage") == stage) & (pc.field("phase") == "placement"))
         carried = [0] * len(lease)

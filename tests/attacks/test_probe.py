@@ -157,10 +157,10 @@ def hidden(seed=0, **changes):
 
 @pytest.mark.parametrize("seed", [1, 2, 4])
 def test_a_cache_that_fills_during_the_run_is_no_leak(seed):
-    found = hidden(seed, cells__cache=400, links__backhaul__jitter="2 ms")
-    area = found["metrics"]["auc"]
-    assert area["low"] < 0.5 < area["high"]
-    assert found["verdict"] != "broken"  # its own hits may leave it too little power to hold
+    roomy = {"cells__cache": 1600, "catalog__files": 1600, "links__backhaul__jitter": "2 ms"}
+    found = hidden(seed, workload__requests=8000, adversary__eve__probes=3000, **roomy)
+    assert found["metrics"]["auc"]["measured"] == pytest.approx(0.5, abs=0.03)
+    assert found["verdict"] == "holds"
 
 
 def test_hits_on_files_that_are_still_on_their_way_are_hidden():

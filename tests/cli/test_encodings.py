@@ -57,6 +57,7 @@ SLOW = [
     "report one",
     "sweep mine.toml --inline --vary cells.cache=3,4 --seeds 1",
     "audit log.csv --inline",
+    "challenge mine.toml --inline",
     "reproduce coded-7 --inline",
 ]
 

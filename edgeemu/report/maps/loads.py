@@ -11,10 +11,9 @@ from edgeemu.maths import Floats, Ints
 from edgeemu.scenario.schema.units import format_quantity
 from edgeemu.trace.query.selection import in_order
 from edgeemu.trace.store.columns import node_addresses, table_to_facts
-from edgeemu.trace.store.folder import Part, RunFolder, read_parquet, reading
+from edgeemu.trace.store.folder import GRAPH_EDGES, Part, RunFolder, read_parquet, reading
 
 _NODES: Final = "network/graph/nodes.parquet"
-_EDGES: Final = "network/graph/edges.parquet"
 _LARGEST_VALUE: Final = 1e18
 
 
@@ -40,7 +39,7 @@ class Loads:
 
 def read_loads(run: RunFolder) -> Loads | None:
     """None for a star."""
-    if not (run.path / _EDGES).exists():
+    if not (run.path / GRAPH_EDGES).exists():
         return None
     cells = run.manifest.cells
     with reading(run.path / "network" / "cells.parquet"):
@@ -53,8 +52,8 @@ def read_loads(run: RunFolder) -> Loads | None:
         points = np.stack([table[key].cast("float64").to_numpy() for key in "xy"], axis=1)
         if (abs(points) >= _LARGEST_VALUE).any() or not cells:
             raise ValueError("it has a value that no run writes")
-    with reading(run.path / _EDGES):
-        table = run.table(_EDGES)
+    with reading(run.path / GRAPH_EDGES):
+        table = run.table(GRAPH_EDGES)
         ends = np.stack([_whole(table[key], 0, cells, len(table)) for key in ("from", "to")], 1)
         latencies = _whole(table["latency"], 1, _LARGEST_VALUE, len(table))
         unlike = {"latency": _span(latencies, "time"), "rate": _span(table["rate"], "rate")}

@@ -145,7 +145,8 @@ def _unit(info: types.Type) -> str | None:
 def describe(info: types.Type) -> str:
     """What a type accepts, in words."""
     if isinstance(info, types.UnionType):
-        return ", or ".join(map(describe, _options(info)))
+        # Python may hand back an equal union that was written in another order.
+        return ", or ".join(sorted(map(describe, _options(info))))
     if unit := _unit(info):
         sign = "" if unit == "time" else "positive "
         return f'a {sign}{unit} with a unit ({", ".join(UNITS[unit])}), such as "{EXAMPLES[unit]}"'

@@ -67,6 +67,7 @@ class Topology:
 
     @property
     def transit(self) -> Transit:
+        """The latency and rate of each `transit` link, for the engine."""
         return Transit() if self.graph is None else self.graph.transit
 
     def reach(self, user: int) -> list[int]:

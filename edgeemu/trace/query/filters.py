@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from edgeemu.engine import name
+from edgeemu.engine import index, name
 from edgeemu.engine.addresses import group_of, link_directions, split_link
 from edgeemu.engine.links import LINK_CLASSES, NEVER, link_class
 from edgeemu.errors import InputError, nearest
@@ -16,7 +16,7 @@ from edgeemu.scenario.schema.units import parse_quantity
 from edgeemu.trace.query.causes import causes, effects, orders
 from edgeemu.trace.query.conditions import Condition
 from edgeemu.trace.query.node_lookup import find_node
-from edgeemu.trace.store.folder import Part, RunFolder
+from edgeemu.trace.store.folder import GRAPH_EDGES, Part, RunFolder, reading
 
 Names = str | Sequence[str] | None
 Time = str | int | None
@@ -268,6 +268,19 @@ def _pairs(run: RunFolder, text: str) -> list[tuple[int, int]]:
             "A single link is written bs:cell-0."
         )
     one, other = (find_node(run, end, "--link") for end in ends)
-    if link_class(one, other) is None or one == other:
+    if one == other or not _may_be_linked(run, one, other):
         raise InputError(f"--link: no link joins {name(one)} and {name(other)}. Name neighbours.")
     return link_directions(text, one, other)
+
+
+def _may_be_linked(run: RunFolder, one: int, other: int) -> bool:
+    """Two cells are linked only by an edge of the run's graph."""
+    kind = link_class(one, other)
+    if kind is None or kind != "transit":
+        return kind is not None
+    if not (run.path / GRAPH_EDGES).exists():
+        return False
+    edges = run.table(GRAPH_EDGES)
+    with reading(run.path / GRAPH_EDGES):
+        ends = zip(edges["from"].to_pylist(), edges["to"].to_pylist(), strict=True)
+    return {index(one), index(other)} in map(set, ends)

@@ -37,6 +37,7 @@ from edgeemu.trace.store.columns import (
 from edgeemu.trace.store.manifest import Listener, Manifest, Outline
 from edgeemu.trace.store.writer import FORMAT, SPANNED
 
+GRAPH_EDGES: Final = "network/graph/edges.parquet"
 _FIRST_FORMAT_WITH_CAUSES: Final = 3
 _LARGEST_TEXT: Final = 1 << 30
 _LONGEST_REASON: Final = 200

@@ -7,6 +7,7 @@ import msgpack
 import pytest
 
 import edgeemu
+from edgeemu.extend import node_name, owner
 from edgeemu.scenario.bundled import topologies
 from tests.trace import runs
 
@@ -56,6 +57,8 @@ def test_a_click_shows_the_fields_of_a_real_frame(run, report, visit):
     sent = int(shown["sent"].removesuffix(" ms").replace(".", ""))
     (frame,) = run.trace(type="Fetch", node=shown["sender"], since=sent, until=sent + 1).to_pylist()
     fields = {key: str(value) for key, value in msgpack.unpackb(frame["payload"]).items()}
+    ticket = int(fields["ticket"])
+    fields["ticket"] = f"{node_name(owner(ticket))}#{ticket % 2**32}"
     assert fields.items() <= shown.items()
 
 
