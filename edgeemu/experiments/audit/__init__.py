@@ -10,4 +10,5 @@
    that is too short, or whose URLs may hide which requests are for one file.
 6. The `findings` become JSON, `best.toml` and a `document`. The document's parts are the
    `assumptions`, the `frontiers` and the `conclusion`, which share their `phrases`.
+7. `deploy` turns the chosen defence into files for a server, with the conditions for using them.
 """

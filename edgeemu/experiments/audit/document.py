@@ -7,6 +7,7 @@ from msgspec import structs
 
 from edgeemu.experiments.audit.assumptions import assumed_cache
 from edgeemu.experiments.audit.conclusion import conclusion
+from edgeemu.experiments.audit.deploy import Advice, deploy_sections
 from edgeemu.experiments.audit.findings import Findings
 from edgeemu.experiments.audit.frontiers import frontiers
 from edgeemu.experiments.audit.goal import AUC, PARENT_AUC
@@ -28,6 +29,7 @@ def audit_document(name: str, findings: Findings) -> Document:
     if findings.subject.has_sizes:
         sections.append(Section("What remains", _remains(findings.best)))
     sections.append(Section("What was assumed", assumed_cache(findings.subject), in_terminal=False))
+    sections += deploy_sections(Advice.of(findings))
     return Document("audit", name, conclusion(findings), sections, findings.warnings)
 
 

@@ -13,6 +13,7 @@ from edgeemu.experiments.audit.assumptions import assumed_cache
 from edgeemu.experiments.audit.computed.hits import count_hits, policy_decides
 from edgeemu.experiments.audit.computed.sizes import WholeLog
 from edgeemu.experiments.audit.defences import defences
+from edgeemu.experiments.audit.deploy import Advice, write_deploy
 from edgeemu.experiments.audit.document import audit_document
 from edgeemu.experiments.audit.emulation import Emulation, probe_keys
 from edgeemu.experiments.audit.findings import Findings
@@ -181,6 +182,7 @@ def _save(folder: Path, findings: Findings, document: Document, result: dict[str
     try:
         _write_best(folder, findings, document)
         write_json(folder / "audit.json", result)
+        write_deploy(folder, Advice.of(findings))
         write_document(folder / "report.html", document)
     except OSError as error:
         raise InputError(

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from edgeemu.experiments.audit.findings import Findings
 from edgeemu.scheme.sizes.padding import PaddingRule
 from edgeemu.scheme.sizes.padding.rule import TLS_RECORD
 
@@ -22,6 +23,28 @@ class Advice:
     block: int = TLS_RECORD
     block_figures: tuple[float, float] | None = None
     """The share of files named under `block`, and its share of extra bytes."""
+
+    @classmethod
+    def of(cls, findings: Findings) -> "Advice":
+        """For the defence that `best.toml` holds."""
+        stage = findings.subject.stage
+        defence = findings.best.defence
+        today = findings.trials[0]
+        figures = (
+            (trial.named, trial.extra_bytes(today))
+            for trial in findings.trials
+            if trial.defence.padding == "block" and trial.named is not None
+        )
+        return cls(
+            name=defence.name,
+            rule=defence.rule,
+            hide_hits=defence.hide_hits,
+            is_recommended=findings.recommended is not None,
+            header=findings.subject.header,
+            longest=int(stage.fitted_to.lengths.max()) if findings.subject.has_sizes else 0,
+            block=stage.settings.block,
+            block_figures=next(figures, None),
+        )
 
     @property
     def pads(self) -> bool:

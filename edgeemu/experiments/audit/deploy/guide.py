@@ -71,7 +71,10 @@ def _block(advice: Advice) -> list[str]:
         what += f" TLS cannot pad replies to {advice.block:,} B, so the audit's figures differ."
     elif advice.block_figures is not None:
         named, extra = advice.block_figures
-        what += f" On this log that leaves {named:.1%} named, for {extra:,.1%} more bytes."
+        what += (
+            f" On this log it costs {extra:,.1%} more bytes, and the strongest attack still names "
+            f"{named:.1%}."
+        )
     return [
         what,
         "OpenSSL pads only TLS 1.3, from version 1.1.1, and to at most 16,384 B. So the file turns "
@@ -80,7 +83,7 @@ def _block(advice: Advice) -> list[str]:
         "balancer that ends TLS in front of nginx takes the padding off.",
         "The audit's cost is that of HTTP/1.1 on open connections. Handshakes are padded too. With "
         "HTTP/2, nginx sends more records that are partly empty: on NASA's log of 1995 it hid as "
-        "much, but cost 83% more bytes and not 49%.",
+        "much, but cost 72% more bytes and not 34%.",
     ]
 
 
