@@ -9,6 +9,7 @@ The rows then become requests, in this order:
 1. `queries` takes tokens off URLs, where the user asks for that.
 2. `fetches` keeps the rows that ask for a file, and repeats those that stand for several requests.
    With `sizes`, it gives each file its usual size, and keeps each reply's own length beside that.
+   A request that is `anonymous` gets a user of its own.
 3. `times` sorts the requests, and spreads those that a coarse clock gave one time.
 4. `pseudonyms` replaces clients and tokens by numbers, where the user asks for that.
 

@@ -11,6 +11,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from edgeemu.errors import InputError
+from edgeemu.logs.anonymous import with_own_users
 from edgeemu.logs.columns.method import OTHERS, READS
 from edgeemu.logs.columns.rules import FETCH_COLUMNS
 from edgeemu.logs.columns.sent import SENT
@@ -112,7 +113,8 @@ def keep_fetches(rows: Rows, keep: Keep | None, given: str, lengths: str = "real
             for header in rows.unread
             if folded(header) in _COUNT_NAMES
         ]
-    return replace(rows, table=table, lines=lines, notes=notes, warnings=warnings)
+    rows = replace(rows, table=table, lines=lines, notes=notes, warnings=warnings)
+    return with_own_users(rows, given)
 
 
 def _with_size(rows: Rows) -> Rows:

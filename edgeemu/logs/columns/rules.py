@@ -45,6 +45,7 @@ def _complete(guess: Guess) -> None:
     if guess.header is None:
         return
     dialect = dialect_of(guess)
+    user.replace_blank_user(guess)
     if dialect is None:
         user.complete_user(guess)
     if dialect is None or dialect.free_form:
@@ -55,7 +56,9 @@ def _complete(guess: Guess) -> None:
 
 
 LOG_RULES: Final = ColumnRules(
-    ROLES, before_names=[sent.put_off, take_by_dialect], after_names=[_complete]
+    ROLES,
+    before_names=[sent.put_off, take_by_dialect],
+    after_names=[_complete, user.blank_out_dashes],
 )
 
 

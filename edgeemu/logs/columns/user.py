@@ -2,6 +2,8 @@
 
 import ipaddress
 import re
+from collections.abc import Callable
+from functools import partial
 from typing import Final
 
 import pyarrow as pa
@@ -12,10 +14,14 @@ from edgeemu.tables.columns.column import Column
 from edgeemu.tables.columns.guess import Guess, Role
 from edgeemu.tables.columns.joins import Join
 from edgeemu.tables.columns.roles import score_by_kind
-from edgeemu.tables.columns.samples import is_mostly_blank
+from edgeemu.tables.columns.samples import BLANKS, is_mostly_blank
 from edgeemu.tables.grid import quoted
 
 _FORWARDED = r"(?i)forwarded.?for|xff|real.?ip|connecting.?ip|true.?client.?ip"
+_SESSIONS = "visitor_id device_id session_id session sid"
+_NOBODY = (*BLANKS, "unix:")
+"""The last is nginx's address for a proxy on a Unix socket."""
+_NOTABLE_SHARE = 0.05
 _ADDRESS_AND_PORT = r"^(?:(\d+\.\d+\.\d+\.\d+)|\[([^\]]+)\]):\d+$"
 _MAPPED_IPV4 = r"(?i)^::ffff:(\d+\.\d+\.\d+\.\d+)(?::\d+)?$"
 
@@ -30,10 +36,6 @@ def is_address(cell: str) -> bool:
     return True
 
 
-def _doubt(header: str, cells: list[str]) -> str | None:
-    return "is mostly blank" if is_mostly_blank(cells) else None
-
-
 def _score(column: Column, cells: list[str]) -> float:
     """An optional user is guessed only from addresses. Clients have more of them than servers."""
     if column.required:
@@ -46,10 +48,74 @@ ROLE: Final = Role(
     "remote_addr remote_ip remote_host client_addr ip_address remote_address "
     "downstream_remote_address source_ip src_ip request_ip remote fwd",
     resembles=r"user|client|addr|(?<![a-z])ip|ip$|host|session|device|subscriber|visitor|customer",
-    doubt=_doubt,
     score=_score,
     shows_in_values=True,
+    may_be_blank=True,
 )
+
+
+def replace_blank_user(guess: Guess) -> None:
+    """A column that often names nobody, as a login does, yields to the next likely one.
+
+    Two columns of addresses name users alike, so the second only fills the gaps of the first.
+    """
+    if "user" in guess.chosen or "user" not in guess.found:
+        return
+    first = guess.found["user"].positions[0]
+    blank = _blank_share(guess, first)
+    if blank <= _NOTABLE_SHARE:
+        return
+    for at in _other_users(guess):
+        if blank < 1 and _addresses(guess, first) and _addresses(guess, at):
+            guess.found["user"] = Join((first, at), _first_client)
+            taken = "Those rows' user"
+        elif _blank_share(guess, at) <= blank / 2 and (
+            blank > 1 / 2 or len(set(guess.values(at))) > 1
+        ):
+            guess.found["user"] = client(at) if _addresses(guess, at) else Join((at,))
+            taken = "The user"
+        else:
+            continue
+        guess.warnings.append(
+            f"column {quoted(guess.names[first])} is blank in {blank:.0%} of the first rows. "
+            f"{taken} is taken from {quoted(guess.names[at])}; if that is wrong, name another "
+            f"column in {guess.key}.user."
+        )
+        return
+
+
+def _blank_share(guess: Guess, at: int) -> float:
+    cells = guess.values(at)
+    return sum(cell in _NOBODY for cell in cells) / max(len(cells), 1)
+
+
+def _other_users(guess: Guess) -> list[int]:
+    """The unused columns that may name the user, likeliest first."""
+    named = [unused_field(guess, name) for name in ("user", *ROLE.names.split())]
+    forwarded = [at for at in _forwarded(guess) if _addresses(guess, at)]
+    sessions = [unused_field(guess, name) for name in _SESSIONS.split()]
+    own = guess.found["user"].positions
+    return [at for at in (*named, *forwarded, *sessions) if at is not None and at not in own]
+
+
+def _forwarded(guess: Guess) -> list[int]:
+    return [at for at, name in enumerate(guess.names) if re.search(_FORWARDED, name)]
+
+
+def blank_out_dashes(guess: Guess) -> None:
+    """In text, a dash stands for nobody, and is not one very busy user."""
+    user = guess.found.get("user")
+    if user and len(user.positions) == 1 and (guess.grid.lenient or guess.grid.separator):
+        guess.found["user"] = Join(user.positions, partial(_somebody, user.combine))
+
+
+def _somebody(combine: Callable[[pa.Array], pa.Array] | None, cells: pa.Array) -> pa.Array:
+    cells = pc.if_else(pc.is_in(cells, pa.array(_NOBODY)), "", cells)
+    return combine(cells) if combine else cells
+
+
+def _first_client(first: pa.Array, second: pa.Array) -> pa.Array:
+    return _somebody(_client, pc.if_else(pc.is_in(first, pa.array(_NOBODY)), second, first))
 
 
 def complete_user(guess: Guess) -> None:
@@ -67,7 +133,7 @@ def complete_user(guess: Guess) -> None:
             f"took column {quoted(guess.names[host])} as the user. If it names the "
             f"server, make it part of the file with a list in {guess.key}.file."
         )
-    if user is not None and _addresses(guess, user.positions[0]):
+    if user is not None and user.combine is None and _addresses(guess, user.positions[0]):
         guess.found["user"] = client(user.positions[0])
 
 
@@ -76,7 +142,7 @@ def check_proxy(guess: Guess) -> None:
     if "user" not in guess.found or len(guess.found["user"].positions) > 1:
         return
     (user,) = guess.found["user"].positions
-    forwarded = [at for at, name in enumerate(guess.names) if re.search(_FORWARDED, name)]
+    forwarded = _forwarded(guess)
     if user in forwarded:
         guess.found["user"] = client(user)
     if user in forwarded or "user" in guess.chosen:
