@@ -1,10 +1,11 @@
 """What servers, CDNs and published traces call the fields of a request."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
 from edgeemu.logs.columns.fields import find_field, plain_name
+from edgeemu.logs.columns.method import decoded
 from edgeemu.logs.columns.urls import url
 from edgeemu.logs.columns.user import client
 from edgeemu.tables.columns.guess import Guess
@@ -30,6 +31,8 @@ class Dialect:
     key: tuple[str, ...] = ()
     """The fields that name a file together, where there is no URL."""
     method: str = ""
+    method_codes: Mapping[str, str] | None = None
+    """The words for the numbers that may stand in `method`."""
     status: str = ""
     size: str = ""
     bytes_sent: str = ""
@@ -63,7 +66,7 @@ _DIALECTS = (
     Dialect(
         "a W3C log",
         marks="cs-uri-stem|cs-uri|cs-uri-path",
-        time="time timestamp(ms) timestamp time_micros datetime date",
+        time="timestamp(ms) time_micros time timestamp datetime date",
         day="date",
         user="c-ip c-dns cs-ip",
         host="x-host-header cs-host",
@@ -203,6 +206,17 @@ _DIALECTS = (
         key=("hashed_host_path_query", "hashed_path_query"),
         size="response_size",
     ),
+    Dialect(
+        "a CacheLib block trace",
+        marks="block_id io_offset io_size op_time",
+        time="op_time",
+        user="user_name",
+        key=("block_id", "rs_shard_id", "io_offset"),
+        method="op_name",
+        method_codes=dict.fromkeys("125", "get") | dict.fromkeys("346", "put"),
+        size="io_size",
+        repeats="op_count",
+    ),
     MSR,
 )
 
@@ -261,7 +275,11 @@ def _joins(dialect: Dialect, names: Sequence[str], values: FirstValues) -> dict[
     day = find(dialect.day)
     clock = find("time")
     if day is not None and clock is not None:
-        joins["time"] = Join((day, clock), words)
+        (best,) = joins["time"].positions
+        if best == clock or is_mostly_blank(values(best)):
+            joins["time"] = Join((day, clock), words)
+    if dialect.method_codes and "method" in joins:
+        joins["method"] = decoded(joins["method"].positions[0], dialect.method_codes)
     users = [at for at in map(find, dialect.user.split()) if at is not None]
     if len(users) > 1:
         users = [at for at in users if not is_mostly_blank(values(at))] or users

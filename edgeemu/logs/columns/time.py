@@ -8,12 +8,13 @@ from edgeemu.logs.columns.fields import unused_field
 from edgeemu.tables.columns.column import folded
 from edgeemu.tables.columns.guess import Guess, Role
 from edgeemu.tables.columns.joins import Join, words
-from edgeemu.tables.columns.samples import mostly
+from edgeemu.tables.columns.samples import is_unix_time, mostly
 from edgeemu.tables.grid import quoted
 from edgeemu.tables.values.times import is_day_and_clock
 
 _CLOCK = r"\d\d?:\d\d"
 _COMPACT_DAY = r"(19|20)\d\d[01]\d[0-3]\d$"
+_FINER = "timestamp_ns timestamp_us timestamp_ms time_ns time_us time_ms"
 _DURATION_NAMES = ("requesttime", "time", "seconds", "timems", "timeus")
 _FALLING_SHARE = 0.3
 _ENOUGH_ROWS = 10
@@ -45,13 +46,20 @@ ROLE: Final = Role(
 
 
 def complete_time(guess: Guess) -> None:
-    """Joins a time of day to its date, wherever in the row the date stands."""
+    """Joins a time of day to its date, wherever in the row the date stands.
+
+    A Unix time in parts of a second is better than both.
+    """
     time = guess.found.get("time")
     day = unused_field(guess, "date day")
     if time is None or day is None or len(time.positions) > 1:
         return
     (clock,) = time.positions
     if not mostly(_CLOCK, guess.values(clock)):
+        return
+    finer = unused_field(guess, _FINER)
+    if finer is not None and "time" not in guess.chosen and is_unix_time(guess.values(finer)):
+        guess.found["time"] = Join((finer,))
         return
     days = guess.values(day)[:_ENOUGH_ROWS]
     if any(map(is_day_and_clock, days, guess.values(clock))) or mostly(_COMPACT_DAY, days):
