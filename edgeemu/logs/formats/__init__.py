@@ -5,7 +5,7 @@ Each is a format as `tables.formats` describes one, and `detection` tries both s
 - `patterns` reads a log whose every line fits one regular expression: `squid`, `proxies` and
   `research`. `apache` chooses among several expressions, since people change its lines.
 - `w3c` and `labelled` logs name their own fields.
-- `oracle` is binary.
+- `oracle` is binary, and `har` is a browser's archive, which is read whole.
 
 `envelopes` unwraps lines that a container's runtime or a log shipper has wrapped.
 

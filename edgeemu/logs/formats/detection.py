@@ -6,7 +6,17 @@ from dataclasses import replace
 from typing import Final, Literal
 
 from edgeemu.logs.columns.dialects import find_dialect
-from edgeemu.logs.formats import apache, envelopes, labelled, oracle, proxies, research, squid, w3c
+from edgeemu.logs.formats import (
+    apache,
+    envelopes,
+    har,
+    labelled,
+    oracle,
+    proxies,
+    research,
+    squid,
+    w3c,
+)
 from edgeemu.tables.formats import delimited, detection, jsonlines
 from edgeemu.tables.formats.detection import Format, Hints
 from edgeemu.tables.formats.separators import rarest_separator
@@ -33,12 +43,14 @@ FormatName = Literal[
     "twitter",
     "msr",
     "spc",
+    "har",
 ]
 
 _FORMATS: Final[Mapping[str, Format]] = {
     "parquet": detection.FORMATS["parquet"],
     "xlsx": detection.FORMATS["xlsx"],
     "oracleGeneral": oracle,
+    "har": har,
     "geojson": detection.FORMATS["geojson"],
     "json": jsonlines.JsonFormat(is_lenient=lambda keys: find_dialect(keys) is not None),
     "w3c": w3c,
