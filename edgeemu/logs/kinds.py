@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from edgeemu.logs.columns.rules import LOG_RULES, rules_for
-from edgeemu.logs.formats.detection import find_grids
+from edgeemu.logs.formats.detection import find_grids, find_log_grids
 from edgeemu.logs.limits import log_limits
 from edgeemu.logs.overlaps import overlaps
 from edgeemu.tables import Column
@@ -13,7 +13,7 @@ from edgeemu.tables.kind import TableKind
 def log_kind() -> TableKind:
     """For a request log, which may be huge, and whose files and users repeat."""
     return TableKind(
-        find_grids, LOG_RULES, log_limits(), text_as_dictionaries=True, compare_files=overlaps
+        find_log_grids, LOG_RULES, log_limits(), text_as_dictionaries=True, compare_files=overlaps
     )
 
 

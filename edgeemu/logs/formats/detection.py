@@ -46,13 +46,14 @@ FormatName = Literal[
     "har",
 ]
 
+_JSON: Final = jsonlines.JsonFormat(is_lenient=lambda keys: find_dialect(keys) is not None)
 _FORMATS: Final[Mapping[str, Format]] = {
     "parquet": detection.FORMATS["parquet"],
     "xlsx": detection.FORMATS["xlsx"],
     "oracleGeneral": oracle,
     "har": har,
     "geojson": detection.FORMATS["geojson"],
-    "json": jsonlines.JsonFormat(is_lenient=lambda keys: find_dialect(keys) is not None),
+    "json": _JSON,
     "w3c": w3c,
     "haproxy": proxies.HAPROXY,
     "elb": proxies.ELB,
@@ -67,30 +68,41 @@ _FORMATS: Final[Mapping[str, Format]] = {
     "spc": research.SPC,
 }
 """The first that matches is taken. What matches none is separated text."""
+_FORMATS_OF_LOGS: Final[Mapping[str, Format]] = {
+    **_FORMATS,
+    "json": replace(_JSON, may_be_cut=True),
+}
 _SERVER_LOGS = ("w3c", "apache", "squid", "haproxy", "elb", "envoy", "s3", "ltsv", "logfmt")
 _WITH_COMMAS = ("twitter", "msr", "spc")
 _ENVELOPE_NAMES = 2
 """A shipper's own fields may pass for this many wanted columns: its time, and the log's path."""
 
 
-def find_grids(content: Content, hints: Hints) -> Iterator[Grid]:
+def find_log_grids(content: Content, hints: Hints) -> Iterator[Grid]:
+    """As `find_grids`, for a file that a server may still be writing."""
+    return find_grids(content, hints, _FORMATS_OF_LOGS)
+
+
+def find_grids(
+    content: Content, hints: Hints, formats: Mapping[str, Format] = _FORMATS
+) -> Iterator[Grid]:
     """The tables that a file may hold, likeliest first.
 
     Positions count cells of separated text unless a format is named, so they keep their meaning
     in a server's log.
     """
     if not hints.by_content:
-        yield from detection.find_grids(content, hints, _FORMATS)
+        yield from detection.find_grids(content, hints, formats)
         return
     name = _format_of(content, hints.known_names)
     if name in (None, "json") and not hints.by_position:
-        yield from _wrapped_grids(content, name, hints.known_names)
+        yield from _wrapped_grids(content, name, hints.known_names, formats)
     if name is None:
         yield from detection.text_grids(content, hints)
     elif name in _SERVER_LOGS and hints.by_position:
         yield from _plain_text_grids(content, name)
     else:
-        yield from _FORMATS[name].grids(content)
+        yield from formats[name].grids(content)
         if name in _WITH_COMMAS and hints.by_position:
             yield delimited.grid(content, ",")
 
@@ -119,7 +131,10 @@ def _has_header(content: Content, known_names: Callable[[list[str]], int]) -> bo
 
 
 def _wrapped_grids(
-    content: Content, name: str | None, known_names: Callable[[list[str]], int]
+    content: Content,
+    name: str | None,
+    known_names: Callable[[list[str]], int],
+    formats: Mapping[str, Format],
 ) -> Iterator[Grid]:
     """The log within the lines, unless their envelope has the wanted columns itself."""
     inner = envelopes.unwrapped(content)
@@ -130,5 +145,5 @@ def _wrapped_grids(
         return
     if name and known_names(jsonlines.first_keys(content)) > _ENVELOPE_NAMES:
         return
-    for grid in _FORMATS[inner_name].grids(inner):
+    for grid in formats[inner_name].grids(inner):
         yield replace(grid, notes=["unwrapped from each line", *grid.notes])

@@ -46,6 +46,8 @@ class _Batch:
 class JsonFormat:
     is_lenient: Callable[[list[str]], bool] = lambda keys: False
     """Whether lines with these keys are a running program's, so that damaged ones are skipped."""
+    may_be_cut: bool = False
+    """Whether the file may still be growing, so that a last line that is not whole is skipped."""
 
     def matches(self, content: Content) -> bool:
         """Whether an object starts within the first lines, or most lines are objects."""
@@ -55,10 +57,10 @@ class JsonFormat:
         return len(re.findall(r'\}\n\{ ?"', text)) > text.count("\n") / 2
 
     def grids(self, content: Content) -> Iterator[Grid]:
-        return _grids(content, self.is_lenient)
+        return _grids(content, self)
 
 
-def _grids(content: Content, is_lenient: Callable[[list[str]], bool]) -> Iterator[Grid]:
+def _grids(content: Content, rules: JsonFormat) -> Iterator[Grid]:
     is_array = bool(re.match(r"\s*\[\s*[{\]]", sample(content)))
     array = [_array_batch(content)] if is_array else []
     first = array[0] if array else next(_line_batches(content, lenient=True), _Batch([], [], []))
@@ -67,10 +69,10 @@ def _grids(content: Content, is_lenient: Callable[[list[str]], bool]) -> Iterato
     sampled = [*first.records[:_SAMPLED_RECORDS], *islice(kinds.values(), _SAMPLED_RECORDS)]
     inner = dict.fromkeys(path for record in sampled for path in _inner_paths(record, ()))
     outer = {key: None for record in first.records for key in record}
-    lenient = not is_array and is_lenient([*outer, *map(".".join, inner)])
+    lenient = not is_array and rules.is_lenient([*outer, *map(".".join, inner)])
 
     def batches() -> Iterator[_Batch]:
-        return iter(array) if array else _line_batches(content, lenient)
+        return iter(array) if array else _line_batches(content, lenient, rules.may_be_cut)
 
     if not lenient:  # Any record may bring a new key.
         for batch in batches():
@@ -149,20 +151,30 @@ def _values(records: list[Record], path: KeyPath) -> list[Any]:
     return values
 
 
-def _line_batches(content: Content, lenient: bool) -> Iterator[_Batch]:
+def _line_batches(content: Content, lenient: bool, may_be_cut: bool = False) -> Iterator[_Batch]:
+    cut: tuple[int, InputError] | None = None
+    has_records = False
     for block in text_blocks(content, lenient):
         batch = _Batch([], [], [], block.guessed_code_page)
         for number, line in enumerate(block.text.split("\n"), block.line):
             if not line or line.isspace():
                 continue
+            if cut:  # It was not the last line.
+                raise cut[1]
             try:
                 batch.records.append(_line_record(line, content.path, number))
                 batch.lines.append(number)
-            except InputError:
-                if not lenient:
+                has_records = True
+            except InputError as error:
+                if lenient:
+                    batch.damaged.append(number)
+                elif may_be_cut and has_records and line.lstrip().startswith("{"):
+                    cut = number, error
+                else:
                     raise
-                batch.damaged.append(number)
         yield batch
+    if cut:
+        yield _Batch([], [], [cut[0]])
 
 
 def _line_record(line: str, path: Path, number: int) -> Record:
