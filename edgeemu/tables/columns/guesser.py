@@ -13,6 +13,7 @@ from edgeemu.tables.columns.header import count_known_names, find_header
 from edgeemu.tables.columns.headerless import offer_reading, only_reading
 from edgeemu.tables.columns.joins import Join
 from edgeemu.tables.columns.layout import Layout
+from edgeemu.tables.columns.positions import split_positions
 from edgeemu.tables.columns.roles import ROLES, names_for
 from edgeemu.tables.columns.samples import listed
 from edgeemu.tables.columns.sizes import is_size
@@ -43,6 +44,7 @@ def find_layout(
         take_chosen,
         *rules.before_names,
         _take_only_reading if header is None else _take_by_name,
+        split_positions,
         *rules.after_names,
         _refuse_if_incomplete,
         _join_parts_of_times,

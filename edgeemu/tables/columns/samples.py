@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from edgeemu.tables.grid import HEAD_ROWS, Grid, quoted
 from edgeemu.tables.values.numbers import readings
+from edgeemu.tables.values.positions import is_position
 from edgeemu.tables.values.times import looks_like_date
 
 FirstValues = Callable[[int], list[str]]
@@ -50,8 +51,8 @@ def is_mostly_blank(cells: Sequence[str]) -> bool:
 
 
 def is_value(cell: str) -> bool:
-    """Whether a cell is a number or a date."""
-    return bool(readings(cell)) or looks_like_date(cell)
+    """Whether a cell is a number, a date or a position."""
+    return bool(readings(cell)) or looks_like_date(cell) or is_position(cell)
 
 
 def listed(cells: list[str]) -> str:
