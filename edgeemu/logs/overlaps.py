@@ -38,4 +38,4 @@ def _repeats(earlier: pa.Table, later: pa.Table) -> bool:
 
 
 def _plain(table: pa.Table) -> pa.Table:
-    return pa.table({name: table[name].cast(pa.string()) for name in table.column_names})
+    return pa.table({name: table[name].cast(pa.large_string()) for name in table.column_names})

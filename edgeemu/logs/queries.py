@@ -14,9 +14,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from edgeemu.errors import InputError
 from edgeemu.maths import Bools, Floats, Ints
 from edgeemu.tables import Rows
 from edgeemu.tables.grid import quoted
+from edgeemu.tables.values.ids import text_type
 
 KEY: Final = "workload.drop_query"
 _NOTABLE_SHARE: Final = 0.01
@@ -51,9 +53,31 @@ class Aliases:
 
 
 def without_queries(rows: Rows, drop: bool | Sequence[str] | None) -> Rows:
-    """The log, with these parameters or with the whole query taken off each file's URL."""
-    if not drop:
+    """The log, with these parameters or with the whole query taken off each file's URL.
+
+    The reader takes any amount of URLs. What is left of them must fit a run folder's tables.
+    """
+    rows = _dropped(rows, drop) if drop else rows
+    if not pa.types.is_large_string(rows.table["file"].type.value_type):
         return rows
+    files = rows.table["file"].combine_chunks()
+    if text_type(files.dictionary) != pa.string():
+        raise InputError.about(
+            KEY,
+            f"the log's {len(files.dictionary):,} distinct URLs are over the limit of 2 GiB in "
+            "all. If tokens make them differ, list those here, or set it to true. If not, use a "
+            "part of the log.",
+        )
+    return _with_files(rows, files.indices, files.dictionary.cast(pa.string()))
+
+
+def _with_files(rows: Rows, numbers: pa.Array, urls: pa.Array) -> Rows:
+    column = pa.DictionaryArray.from_arrays(numbers, urls)
+    table = rows.table.set_column(rows.table.column_names.index("file"), "file", column)
+    return replace(rows, table=table)
+
+
+def _dropped(rows: Rows, drop: bool | Sequence[str]) -> Rows:
     files = rows.table["file"].combine_chunks()
     urls = _with_session_in_query(files.dictionary)
     if isinstance(drop, bool):
@@ -62,10 +86,9 @@ def without_queries(rows: Rows, drop: bool | Sequence[str] | None) -> Rows:
         names = frozenset(drop)
         urls = pa.array([_without(url, names) for url in urls.to_pylist()], urls.type)
     merged = urls.dictionary_encode()
-    column = pa.DictionaryArray.from_arrays(merged.indices.take(files.indices), merged.dictionary)
-    table = rows.table.set_column(rows.table.column_names.index("file"), "file", column)
+    rows = _with_files(rows, merged.indices.take(files.indices), merged.dictionary)
     note = f"{KEY} makes {len(merged.dictionary):,} files of {len(urls):,} URLs."
-    return replace(rows, table=table, notes=[*rows.notes, note])
+    return replace(rows, notes=[*rows.notes, note])
 
 
 def find_aliases(ids: Sequence[str], sizes: Floats, requests: Floats) -> Aliases | None:

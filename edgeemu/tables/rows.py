@@ -1,5 +1,6 @@
 """What reading gives, and how the rows of several files become one table."""
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
@@ -9,6 +10,7 @@ import pyarrow.compute as pc
 
 from edgeemu.errors import InputError
 from edgeemu.tables.grid import Integers
+from edgeemu.tables.values.ids import text_type
 from edgeemu.tables.values.size_units import stated_unit
 
 CompareFiles = Callable[[Sequence[tuple[str, pa.Table]]], list[str]]
@@ -43,7 +45,7 @@ def joined(parts: Sequence[tuple[str, Rows]], compare: CompareFiles | None) -> R
         if compare is not None:
             doubts = compare([(name, rows.table) for name, rows in parts])
     tables = [rows for _, rows in parts]
-    table = pa.concat_tables([rows.table for rows in tables], promote_options="default")
+    table = pa.concat_tables(_widened([rows.table for rows in tables]), promote_options="default")
     return Rows(
         table.unify_dictionaries().combine_chunks(),
         np.concatenate([rows.lines for rows in tables]),
@@ -52,6 +54,20 @@ def joined(parts: Sequence[tuple[str, Rows]], compare: CompareFiles | None) -> R
         {name: header for rows in tables for name, header in rows.headers.items()},
         list(dict.fromkeys(name for rows in tables for name in rows.unread)),
     )
+
+
+def _widened(tables: list[pa.Table]) -> list[pa.Table]:
+    """The tables, with each dictionary in a type that has room for the ids of them all."""
+    ids = defaultdict(list)
+    for table in tables:
+        for name in table.column_names:
+            if pa.types.is_dictionary(table[name].type):
+                ids[name] += [chunk.dictionary for chunk in table[name].chunks]
+    types = {name: pa.dictionary(pa.int32(), text_type(*each)) for name, each in ids.items()}
+    return [
+        table.cast(pa.schema((f.name, types.get(f.name, f.type)) for f in table.schema))
+        for table in tables
+    ]
 
 
 def _time_range(rows: Rows) -> tuple[int, int]:

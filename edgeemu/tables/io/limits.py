@@ -7,6 +7,8 @@ from edgeemu.errors import InputError
 
 MAX_INPUT_BYTES = 512 * 2**20
 """For an ordinary table, and for whatever has to be held in memory whole."""
+MAX_ID_BYTES = 2**31 - 2**20
+"""Of one column's distinct ids, as Arrow's ordinary text counts its bytes in 32 bits."""
 MAX_ROWS = 50_000_000
 MAX_COLUMNS = 20_000
 MAX_LINE_LENGTH = 2**20

@@ -11,6 +11,7 @@ from edgeemu.tables.columns.column import Column
 from edgeemu.tables.grid import Grid, Mask, Place, is_text, mask, quoted
 from edgeemu.tables.masking import masked_user
 from edgeemu.tables.values import times
+from edgeemu.tables.values.ids import text_type
 from edgeemu.tables.values.numbers import MISSING, plain_numbers, readings
 
 
@@ -57,7 +58,7 @@ def _ids(
         values = cells.to_numpy()
         if (np.abs(values) < 2.0**63).all() and (values == np.floor(values)).all():
             cells = pa.array(values.astype(np.int64))
-    ids = cells.cast(pa.string())
+    ids = cells.cast(text_type(cells) if is_text(cells) else pa.string())
 
     def example(at: int) -> str:
         return quoted(masked_user(str(ids[at])) if column.name == "user" else ids[at])

@@ -5,6 +5,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from edgeemu.maths import Ints
+from edgeemu.tables.io import limits
+
+
+def text_type(*columns: pa.Array) -> pa.DataType:
+    """The narrowest type that holds the text of all these columns together."""
+    size = sum(pc.sum(pc.binary_length(each)).as_py() or 0 for each in columns)
+    return pa.string() if size <= limits.MAX_ID_BYTES else pa.large_string()
 
 
 def number_ids(column: pa.ChunkedArray) -> tuple[list[str], Ints]:
