@@ -10,7 +10,7 @@ The rows then become requests, in this order:
 2. `fetches` keeps the rows that ask for a file, and repeats those that stand for several requests.
    With `sizes`, it gives each file its usual size, and keeps each reply's own length beside that.
    A request that is `anonymous` gets a user of its own.
-3. `times` sorts the requests, and spreads those that a coarse clock gave one time.
+3. `times` sorts the requests by their starts, and spreads those that a coarse clock gave one time.
 4. `pseudonyms` replaces clients and tokens by numbers, where the user asks for that.
 
 `doubts` warns of a log that reads well and still misleads, such as one with a single user.

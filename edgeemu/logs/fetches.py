@@ -18,6 +18,7 @@ from edgeemu.logs.columns.sent import SENT
 from edgeemu.logs.columns.status import is_status, status_code
 from edgeemu.logs.limits import log_limits
 from edgeemu.logs.sizes import Answers, ranges, with_usual_sizes
+from edgeemu.logs.times import from_starts
 from edgeemu.maths import Bools, Ints
 from edgeemu.tables import Rows
 from edgeemu.tables.columns.column import folded
@@ -73,7 +74,7 @@ def keep_fetches(rows: Rows, keep: Keep | None, given: str, lengths: str = "real
     `given` names it in messages, and `lengths` is the value of `catalog.lengths`.
     """
     warnings = list(rows.warnings)
-    rows = _with_size(rows)
+    rows = from_starts(_with_size(rows), given)
     table = rows.table
     present = table.column_names
     methods = _Labels(table["method"]) if "method" in present else None

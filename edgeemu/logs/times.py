@@ -1,17 +1,33 @@
-"""The order of a log's requests, and their times where the clock is too coarse to part them."""
+"""When a log's requests start, their order, and their times where the clock is too coarse."""
 
 import math
+from dataclasses import replace
 from typing import Final
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from edgeemu.engine import SECOND, Dice
+from edgeemu.logs.columns.duration import DURATION
 from edgeemu.maths import Bools, Ints
+from edgeemu.tables import Rows
 
 _COARSE_TICKS: Final = (86_400, 3_600, 60)
 _LEAST_ODDS: Final = 10_000
 _BLOCK: Final = 1 << 20
+
+
+def from_starts(rows: Rows, given: str) -> Rows:
+    """The log with each request's duration, if it has them, taken off its time."""
+    table = rows.table
+    if not {"time", DURATION} <= set(table.column_names):
+        return rows
+    taken = np.rint(table[DURATION].fill_null(0).to_numpy() * SECOND).astype("timedelta64[ns]")
+    starts = pc.subtract(table["time"], pa.array(taken))
+    table = table.set_column(table.column_names.index("time"), "time", starts)
+    note = f"{given}: its times are the ends of requests, so each one's duration is taken off."
+    return replace(rows, table=table, notes=[*rows.notes, note])
 
 
 def in_order_of_time(table: pa.Table) -> pa.Table:

@@ -24,6 +24,8 @@ class Dialect:
     time: str = ""
     day: str = ""
     """Where a field called `time` is only the time of day."""
+    duration: str = ""
+    """Where the time is the request's end."""
     user: str = ""
     host: str = ""
     path: str = ""
@@ -68,6 +70,7 @@ _DIALECTS = (
         marks="cs-uri-stem|cs-uri|cs-uri-path",
         time="timestamp(ms) time_micros time timestamp datetime date",
         day="date",
+        duration="time-taken",
         user="c-ip c-dns cs-ip",
         host="x-host-header cs-host",
         path="cs-uri-stem cs-uri-path cs-uri",
@@ -92,6 +95,7 @@ _DIALECTS = (
         "a Caddy log",
         marks="ts request.uri request.client_ip|request.remote_ip|request.remote_addr",
         time="ts",
+        duration="duration",
         user="request.client_ip request.remote_ip request.remote_addr",
         host="request.host",
         path="request.uri",
@@ -126,6 +130,7 @@ _DIALECTS = (
         marks="remote_addr|remote_ip|body_bytes_sent|time_local|time_iso8601 "
         "request_uri|request|uri|url|path",
         time="msec time_iso8601 time_local timestamp time ts datetime date",
+        duration="request_time",
         user="remote_addr remote_ip client_ip client ip",
         path="request_uri url uri path request",
         method="request_method method",

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Final
 
-from edgeemu.logs.columns import file, method, sent, status, time, user
+from edgeemu.logs.columns import duration, file, method, sent, status, time, user
 from edgeemu.logs.columns.dialects import dialect_of, take_by_dialect
 from edgeemu.tables.columns import roles
 from edgeemu.tables.columns.column import Column
@@ -15,6 +15,7 @@ FETCH_COLUMNS: Final = (
     Column("method", "text", required=False),
     Column("status", "text", required=False),
     Column("repeats", "number", required=False, low=0),
+    Column(duration.DURATION, "number", required=False, low=0),
 )
 """`keep_fetches` uses these up, so a run folder's copy of the log has none of them."""
 TRACE_COLUMNS: Final = (
@@ -57,8 +58,8 @@ def _complete(guess: Guess) -> None:
 
 LOG_RULES: Final = ColumnRules(
     ROLES,
-    before_names=[sent.put_off, take_by_dialect],
-    after_names=[_complete, user.blank_out_dashes],
+    before_names=[sent.put_off, duration.put_off, take_by_dialect],
+    after_names=[_complete, user.blank_out_dashes, duration.complete_duration],
 )
 
 

@@ -33,12 +33,18 @@ _QUOTED = r'(?:[^"\\]|\\.)*'
 _AGENT = rf'\d"?\s+(?:[^\s\]]+\s+)?"(?P<referer>{_QUOTED})"\s+"(?P<agent>{_QUOTED})"'
 _TAIL = rf'{_AGENT}(?:\s+"(?P<forwarded_for>[^",]*){_QUOTED}")?'
 _LATE_HOST = rf'{_AGENT}(?:\s+\S+)*?\s+(?:\w*host=)?"?(?P<host>{DOMAIN})(?::\d+)?"?(?:\s|$)'
+# Apache logs a request's start, and whole numbers. Three decimals are nginx's `$request_time`.
+_TAKEN = (
+    rf'{_AGENT}(?:\s+(?:"{_QUOTED}"|[^\s"]+(?:"{_QUOTED}")?))*?\s+(?:rt=|request_time=)?'
+    r'"?(?P<seconds>\d{1,5}\.\d{3})"?(?:\s|$)'
+)
 _TAIL_NAMES = ("referer", "agent", "forwarded_for")
 _TWO_NUMBERS = r'" \d{3} +(?P<first>\d+(?:\.\d+)?) +(?P<second>\d+)(?:\s|$)'
 _NAMES = ["client", "host", "time", "method", "url", "status", "bytes", *_TAIL_NAMES, "after_bytes"]
 _DIALECT = Dialect(
     "an Apache or nginx log",
     time="time",
+    duration="request_time",
     user="client",
     host="host",
     path="url",
@@ -71,6 +77,8 @@ class _Shape:
         if "after_bytes" in wanted:
             numbers = pc.extract_regex(lines, _TWO_NUMBERS)
             columns["after_bytes"] = pc.struct_field(numbers, "second")
+        if "request_time" in wanted:
+            columns["request_time"] = pc.struct_field(pc.extract_regex(lines, _TAKEN), "seconds")
         return [columns[name] for name in wanted]
 
 
@@ -106,7 +114,10 @@ def grids(content: Content) -> Iterator[Grid]:
             f"{content.path}: two numbers follow the status, and the second is taken as the size. "
             'If it is the first, set size = "bytes" in columns.'
         )
-    grid = pattern_grid(content, pattern, _NAMES, dialect, shape.columns)
+    names = _NAMES
+    if pc.match_substring_regex(lines, _TAKEN).true_count > half:
+        names = [*_NAMES, "request_time"]
+    grid = pattern_grid(content, pattern, names, dialect, shape.columns)
     yield replace(grid, warnings=warnings)
 
 

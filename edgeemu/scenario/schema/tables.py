@@ -35,6 +35,7 @@ TraceColumn = Literal[
     "method",
     "status",
     "repeats",
+    "duration",
     "cell",
     "lat",
     "lon",
