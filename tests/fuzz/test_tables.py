@@ -10,6 +10,7 @@ import lzma
 import math
 import zipfile
 from decimal import Decimal
+from pathlib import Path
 from typing import get_args
 
 import openpyxl
@@ -30,6 +31,7 @@ from edgeemu.tables import Options, read_table
 from tests.fuzz.mutating import damage, fuzz
 from tests.logs import servers, writers
 
+INPUT = Path(__file__).parents[1] / "fixtures" / "input"
 NOON = datetime.datetime(2024, 3, 14, 12, 30, 5)
 VALUES = {
     "text": [["a", "b", "007", "é", 'x,"y"\nz'], [1, 2, 30], [1.0, 2.5], [b"a", b"\xff"]],
@@ -173,6 +175,38 @@ def test_no_log_gives_a_traceback_or_a_hang(tmp_path, monkeypatch):
             assert (times[1:] > times[:-1]).all()
 
     fuzz(case, quick=400)
+
+
+def test_no_archive_or_odd_column_gives_a_traceback_or_a_hang(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_TRACE_ROWS", 100_000)
+    names = ["page.har", "caddy-console.log", "cut-last-line.jsonl", "s3-website.log"]
+    names += ["blank-user.csv", "blank-address.jsonl", "sites-no-numbers.csv"]
+    samples = {name: (INPUT / name).read_bytes() for name in names}
+    samples["blocks"] = (
+        b"op_time,block_id,io_size,io_offset,op_name,op_count\n" + b"1,7,9,0,2,1\n" * 5
+    )
+    samples["pairs"] = b"id;where\n" + b"a;48.86, 2.33\n" * 5
+
+    def case(rng):
+        name = rng.choice([*samples, "page.har"])
+        data = damage(samples[name], rng)
+        if name == "page.har" and rng.random() < 0.7:  # Damage to the text seldom leaves JSON.
+            archive = json.loads(samples[name])
+            for entry in rng.sample(archive["log"]["entries"], 3):
+                part = rng.choice([entry, entry["request"], entry["response"]])
+                part[rng.choice([*part, "_transferSize"])] = rng.choice(ODD)
+            data = json.dumps(archive).encode()
+        (tmp_path / "input").write_bytes(data)
+        if name in ("pairs", "sites-no-numbers.csv"):
+            table = read_table(tmp_path / "input", SITE_COLUMNS, {}, "columns").table
+        else:
+            inputs = Inputs(tmp_path)
+            read_trace(WorkloadSettings(source="input"), "logged", inputs)
+            table = inputs.tables["workload.from"]
+        table.validate(full=True)
+        assert len(table) > 0
+
+    fuzz(case, quick=60)
 
 
 def test_no_table_gives_a_traceback_or_a_hang(tmp_path):

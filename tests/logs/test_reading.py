@@ -76,7 +76,8 @@ def test_odd_lines_of_an_apache_log(log):
     table = log(content).table
     assert table["file"].to_pylist() == ["/a b", '/\\"q\\"', "-", "/cut"]
     assert table["size"].to_pylist() == [5, 0, 0, None]
-    assert log(content, user="forwarded_for").table["user"].to_pylist() == ["10.9.9.9"]
+    users = log(content, user="forwarded_for").table["user"]
+    assert users.to_pylist() == ["10.9.9.9", None, None, None]
 
 
 def test_the_fields_of_a_log_may_change_and_be_quoted(log):

@@ -222,6 +222,12 @@ def from_init(folder, log, changes):
         ("downloads-in-parts.log", None, "logged", (20, 2, 4, 17_846_912, 18), {4_523_456}),
         ("cachelib-ranges.csv", None, "logged", (20, 3, None, 2_010_000, None), {30_000_000}),
         ("cachelib-unknown-size.csv", None, "real", (20, 6, None, 1_597_431, 7), {48_210}),
+        ("blank-user.csv", None, "logged", (20, 6, 5, 1_597_431, 7), {48_210}),
+        ("blank-address.jsonl", None, "logged", (20, None, 5, 1_597_431, 6), {48_210}),
+        ("page.har", None, "logged", (20, 6, 1, 1_597_431, 7), {48_210}),
+        ("s3-website.log", None, "logged", (20, 5, 4, 467_840, 6), {23_000}),
+        ("caddy-console.log", None, "logged", (20, 5, 4, 467_840, 6), {23_000}),
+        ("cut-last-line.jsonl", None, "logged", (20, 5, 4, 467_840, 6), {23_000}),
     ],
 )
 def test_init_reads_replies_as_they_were(tmp_path, name, asked, chosen, counts, usual):

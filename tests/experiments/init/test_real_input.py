@@ -37,6 +37,7 @@ TRACES = {
     "umass-volumes.spc": (20, 6, None, (4.75, 4.75), 6),
     "movielens.data": (20, 5, 4, (45.5 * 86400, 46.5 * 86400), 12),
     "requests.csv.bz2": USUAL,
+    "blank-address.jsonl": (20, 9, 5, (57, 57), 6),
     "trace.oracleGeneral.bin": (20, 5, None, (57, 57), 8),
 }
 KEYS = {
@@ -90,7 +91,13 @@ def test_made_up_popularity_is_warned_of_with_the_likely_column(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "sites"), [("sites.geojson", 10), ("sessions-moving-users.csv", 5)]
+    ("name", "sites"),
+    [
+        ("sites.geojson", 10),
+        ("sessions-moving-users.csv", 5),
+        ("sites-one-column.csv", 20),
+        ("sites-no-numbers.csv", 20),
+    ],
 )
 def test_sites_are_counted_once(tmp_path, name, sites):
     assert started(tmp_path, "cells", INPUT / name)[0].scenario.topology.cells == sites
