@@ -58,7 +58,7 @@ def joined(parts: Sequence[tuple[str, Rows]], compare: CompareFiles | None) -> R
 
 def _widened(tables: list[pa.Table]) -> list[pa.Table]:
     """The tables, with each dictionary in a type that has room for the ids of them all."""
-    ids = defaultdict(list)
+    ids: dict[str, list[pa.Array]] = defaultdict(list)
     for table in tables:
         for name in table.column_names:
             if pa.types.is_dictionary(table[name].type):
