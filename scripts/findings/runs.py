@@ -1,4 +1,4 @@
-"""What the findings' pages share. Each other module here has a `page()` that returns one's text."""
+"""What the findings' pages share. The module of each page has a `page()` that returns its text."""
 
 import importlib
 import itertools
@@ -22,7 +22,7 @@ Result = dict[str, Any]
 def pages() -> list[str]:
     """The names of the pages."""
     modules = {path.stem for path in Path(__file__).parent.glob("[a-z]*.py")}
-    return sorted(modules - {"runs"})
+    return sorted(modules - {"readme", "runs"})
 
 
 def written(name: str) -> str:
