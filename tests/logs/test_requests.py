@@ -181,6 +181,11 @@ def test_a_har_file_gives_what_crossed_the_network(read):
     assert "1 replies have only their size after decompression" in warnings
 
 
+def test_the_numbers_of_a_har_file_may_be_text(read):
+    cached = entry("https://h/b", status="200", _transferSize="0")
+    assert read(archive(entry("https://h/a", bodySize="100"), cached))[0]["size"] == [100]
+
+
 def test_each_har_file_is_a_user(read):
     first = archive(entry("https://h/a", 0), entry("https://h/b", 2))
     users = read(first, archive(entry("https://h/a", 1)))[0]["user"]

@@ -17,6 +17,7 @@ from edgeemu.tables.io.text import sample
 from edgeemu.tables.io.unpacking import Content
 
 _START = r'\s*\{\s*"log"\s*:\s*\{\s*"(version|creator|browser|pages|entries|comment|_\w+)"'
+_DIGITS = r"[0-9]{1,15}"
 _NAMES = ["time", "user", "method", "url", "status", "bytes"]
 _DIALECT = Dialect(
     "a HAR file",
@@ -87,7 +88,7 @@ def _row(entry: Any, user: str) -> list[Any]:
         user,
         _field(entry, "request", "method"),
         url.partition("#")[0] if isinstance(url, str) else None,
-        0 if status == -1 else status,  # Both stand for no reply.
+        0 if str(status) == "-1" else status,  # Both stand for no reply.
         _bytes(entry, "content", "size") if size is None else size,
     ]
 
@@ -98,7 +99,7 @@ def _stayed_in_browser(entry: Any) -> bool:
     if isinstance(url, str) and re.match(r"(?i)(?!https?:|wss?:)[a-z][a-z+.-]*:", url):
         return True
     transferred = _bytes(entry, "_transferSize")
-    if transferred or _field(entry, "response", "status") not in (200, 206):
+    if transferred or str(_field(entry, "response", "status")) not in ("200", "206"):
         return False
     if transferred == 0 or _field(entry, "_fromCache"):
         return True
@@ -112,7 +113,7 @@ def _size_on_wire(entry: Any) -> float | None:
     if transferred := _bytes(entry, "_transferSize"):
         return max(transferred - (_bytes(entry, "headersSize") or 0), 0)
     length = _header(entry, "content-length")
-    return int(length) if re.fullmatch(r"[0-9]{1,15}", length) else None
+    return int(length) if re.fullmatch(_DIGITS, length) else None
 
 
 def _has_only_decoded_size(entry: Any) -> bool:
@@ -131,6 +132,8 @@ def _header(entry: Any, name: str) -> str:
 def _bytes(entry: Any, *keys: str) -> float | None:
     """A size in the entry's response. An unknown one is written as -1, or left out."""
     value = _field(entry, "response", *keys)
+    if isinstance(value, str) and re.fullmatch(_DIGITS, value):
+        return int(value)
     return value if isinstance(value, int | float) and 0 <= value < 2**63 else None
 
 
