@@ -120,7 +120,7 @@ WRITERS = {
     ),
     "nginx": objects(
         lambda t, u, f: {
-            "msec": f"{t}.000",
+            "msec": f"{t}.002",
             "request_time": "0.002",
             "remote_addr": f"10.0.0.{u}",
             "request": f"GET /{f} HTTP/1.{t % 2}",
