@@ -215,7 +215,7 @@ def test_the_part_of_a_log_that_is_audited_keeps_its_cells(tmp_path):
     logged(tmp_path)
     subject = make_subject({"workload": tmp_path / "log.csv"}, {"workload.requests": 4}, tmp_path)
     assert subject.job.scenario.topology.cell_ids == ["AMS", "FRA"]
-    assert subject.stage.cell_shares.tolist() == [0.25, 0.75]
+    assert subject.stage.visited_spots().cell_shares().tolist() == [0.25, 0.75]
 
 
 @pytest.mark.parametrize("log", [None, LOG, sessions()], ids=["walk", "cells", "positions"])
