@@ -11,18 +11,20 @@ _NAME: Final = r"[A-Za-z_][\w.\[\]-]{0,40}=(?=[^=&;])"
 _QUERY: Final = re.compile(rf"\?(?=\S)|[;&](?={_NAME})")
 _PARAMETER: Final = re.compile(rf"([?&;])({_NAME})?([^&;]+)")
 _PASSWORD: Final = re.compile(r"(?<=://)[^/@\s]+(?=@)")
-_SIGNED_FOLDER: Final = re.compile(r"(?<=/)(?=[^/]*\d)(?=[^/]*[^\W_]{16})[\w~=+%*-]+(?=/)")
+_WEB_TOKEN: Final = re.compile(r"(?<![\w-])eyJ[\w-]+\.[\w-]+\.[\w-]+")
+"""A JSON Web Token: three parts in Base64, of which the first opens a JSON object."""
+_SIGNATURE: Final = re.compile(r"(?<=/)(?=[^/]*\d)(?=[^/]*[^\W_]{16})[\w~=+%*-]+(?=/|$)")
 
 
 def with_secrets_replaced(url: str, replace: Callable[[str, str], str]) -> str:
     """`replace` gets the name, perhaps empty, and the value of each part that may be a secret.
 
-    Those are a query's values, a login, and a folder whose name looks like a signature.
+    Those are a query's values, a login, and a part of the path that looks like a token.
     """
     query = _QUERY.search(url)
     start = query.start() if query else len(url)
     path = url[:start]
-    for secret in (_PASSWORD, _SIGNED_FOLDER):
+    for secret in (_PASSWORD, _SIGNATURE, _WEB_TOKEN):
         path = secret.sub(lambda found: replace("", found[0]), path)
 
     def parameter(found: re.Match[str]) -> str:
