@@ -3,6 +3,7 @@
 import math
 from typing import Final
 
+from edgeemu.attacks.fingerprint.halves import splits_users
 from edgeemu.experiments.audit.findings import Findings
 from edgeemu.experiments.audit.goal import AUC, SEQUENCE_ERROR, SIZE_ERROR
 from edgeemu.experiments.audit.phrases import MS, percent, plain_target, share_named
@@ -31,13 +32,14 @@ def conclusion(findings: Findings) -> list[str]:
         ]
     best = findings.recommended
     if best is None:
-        return _none_passes(findings) + _doubt_on_urls(findings.subject)
+        doubts = _doubt_on_visits(findings.subject) + _doubt_on_urls(findings.subject)
+        return _none_passes(findings) + doubts
     if best is findings.trials[0]:
         sentences = ["The cache meets the targets as it is."]
     else:
         sentences = [f"Recommended: {best.defence.name}, for {_price(best, findings)}."]
     sentences.append("It is the cheapest that meets the targets, and is in best.toml.")
-    sentences += _left(best)
+    sentences += _left(best) + _doubt_on_visits(findings.subject)
     if findings.second_opinion is not None:
         named = share_named(findings.second_opinion, f"{LEARNER}.error")
         sentences.append(f"The attack that learns names {named}.")
@@ -70,6 +72,19 @@ def _price(trial: Trial, findings: Findings) -> str:
         return latency
     extra = trial.extra_bytes(today)
     return f"{abs(extra):,.1%} {'fewer' if extra < 0 else 'more'} bytes and {latency}"
+
+
+def _doubt_on_visits(subject: Subject) -> list[str]:
+    """Padding that stops `fingerprint` may leave most files to an attack that was not tried."""
+    if not subject.has_sizes or (subject.has_visits and splits_users(subject.stage.requests)):
+        return []
+    what = "The log does not tell its users apart, so sequence was not tried"
+    if subject.has_visits:
+        what = "A few clients make most of the requests, so sequence had little to learn from"
+    return [
+        f"{what}. Where files come in order, as a page's images do, someone who follows each user "
+        "may name far more. Audit a log with each user's own address, not a proxy's."
+    ]
 
 
 def _doubt_on_urls(subject: Subject) -> list[str]:

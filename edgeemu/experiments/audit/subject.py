@@ -37,6 +37,8 @@ _REQUESTS_PER_PROBE: Final = 2
 """With more probes than this, the cache would hold the adversary's files and not its users'."""
 _NEARLY_ALL: Final = 0.95
 _MOST_ALIASED: Final = 0.05
+_FEWEST_TEACHING: Final = 0.02
+"""The least share of requests for a half of the users. A health check beside a proxy has less."""
 
 Files = Mapping[str, Path | Sequence[Path]]
 
@@ -84,8 +86,8 @@ class Subject:
         requests = self.stage.requests
         if not self.has_sizes or requests.trace is None or requests.trace.users is None:
             return False
-        odd = requests.trace.users[requests.warmup : requests.count] % 2
-        return bool(odd.any() and not odd.all())
+        odd = float(np.mean(requests.trace.users[requests.warmup : requests.count] % 2))
+        return min(odd, 1 - odd) >= _FEWEST_TEACHING
 
     @property
     def taps_users(self) -> bool:

@@ -10,6 +10,7 @@ from edgeemu.errors import InputError
 from edgeemu.experiments.audit import run, sample
 from edgeemu.experiments.audit.computed.hits import count_hits
 from edgeemu.experiments.audit.computed.sizes import WholeLog
+from edgeemu.experiments.audit.conclusion import _doubt_on_visits
 from edgeemu.experiments.audit.goal import read_budget, read_goal
 from edgeemu.experiments.audit.subject import make_subject
 from edgeemu.experiments.targets import find_metric
@@ -67,6 +68,7 @@ def test_a_log_is_read_once_and_its_start_does_not_decide(tmp_path, monkeypatch)
     assert done.result["emulated_requests"] == 200
     assert done.result["baseline"]["size_success"] == pytest.approx(1501 / 3000)
     assert done.result["baseline"]["sequence_success"] is None
+    assert "sequence was not tried" in " ".join(done.document.conclusion)
     assert '"../log.csv"' in (done.path / "best.toml").read_text()
 
 
@@ -75,6 +77,18 @@ def test_a_sample_keeps_visits_whole_and_spans_the_log(tmp_path):
     visits, counts = np.unique(subject.visits.draw(60).rows // 3, return_counts=True)
     assert set(counts) == {3}
     assert (visits // 10).tolist() == list(range(20))
+
+
+@pytest.mark.parametrize(
+    ("others", "doubt"), [(0, "not tried"), (1, "not tried"), (20, "little to learn"), (200, None)]
+)
+def test_a_proxy_hides_the_visits_and_the_audit_says_so(tmp_path, others, doubt):
+    users = [f"u{n}" for n in range(others)] + ["proxy"] * (200 - others)
+    rows = [f"{n},{user},/{n % 9},{500 + n % 9}" for n, user in enumerate(users)]
+    (log := tmp_path / "log.csv").write_text("\n".join(["time,user,url,bytes", *rows]))
+    subject = make_subject({"workload": log}, {}, tmp_path)
+    assert subject.has_visits == (doubt != "not tried")
+    assert [doubt in each for each in _doubt_on_visits(subject)] == [True] * bool(doubt)
 
 
 def test_a_popular_playlist_lifts_the_limit_by_a_tenth_of_the_gap(tmp_path):

@@ -59,7 +59,8 @@ def _bodies(advice: Advice) -> list[str]:
         "shorter than image/jpeg: even that out with a filler header. HTTP/2 compresses headers, "
         "so there it is their compressed lengths that must be equal.",
         "A padded body does nothing for a 304 or for the reply to a HEAD, and a range shows the "
-        "length that the client asked for.",
+        "length that the client asked for. The audit's figures take each range to be padded to a "
+        "bucket too, which takes code in the server.",
     ]
 
 
