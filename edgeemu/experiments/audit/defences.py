@@ -18,6 +18,8 @@ from edgeemu.scheme.sizes.padding.rule import DEFAULT_BUDGET, DEFAULT_MAX_PADDIN
 _STEPS: Final = (1, 1.2, 1.5, 2, 2.5, 3, 3.5, 4, 5, 6, 7, 8, 9)
 _LADDER: Final = [float(f"{step}e{power}") for power in range(-3, 7) for step in _STEPS]
 """The shares of extra bytes among which a search chooses."""
+_CLOSE_ENOUGH: Final = 0.1
+"""A wider gap in the ladder is halved. A share of today's bytes, or of the extra ones if more."""
 _GROWTHS: Final = (0.01, 0.02, 0.04, 0.07, 0.12, 0.2, 0.3, 0.5, 0.7, 1, 1.5, 2, 3, 5, 10, 50)
 """The same for `max_padding`."""
 _MARGIN: Final = 4
@@ -122,7 +124,17 @@ def cheapest_fitted(log: WholeLog, targets: Sequence[Target], allowed: float) ->
     one_bucket = log.padded(fit_rule(PaddingChoice("largest"), replies)).overhead
     top = min(allowed, 2 * one_bucket)
     budgets = [*(each for each in _LADDER if each < top), top]
-    return rule(_least(budgets, lambda budget: _meets(log.padded(rule(budget)), quick + slow)))
+    return rule(least_budget(budgets, lambda each: _meets(log.padded(rule(each)), quick + slow)))
+
+
+def least_budget(rising: Sequence[float], is_enough: Callable[[float], bool]) -> float:
+    """The least that is enough, or one just above it. The last if none is."""
+    high = _least(rising, is_enough)
+    low = max((each for each in rising if each < high), default=high)
+    while round(high - low, 9) > _CLOSE_ENOUGH * max(low, 1) and is_enough(high):
+        middle = (low + high) / 2
+        low, high = (low, middle) if is_enough(middle) else (middle, high)
+    return high
 
 
 def least_optimal(log: WholeLog, targets: Sequence[Target]) -> tuple[float, PaddingRule]:

@@ -11,6 +11,7 @@ from edgeemu.experiments.audit import run, sample
 from edgeemu.experiments.audit.computed.hits import count_hits
 from edgeemu.experiments.audit.computed.sizes import WholeLog
 from edgeemu.experiments.audit.conclusion import _doubt_on_visits
+from edgeemu.experiments.audit.defences import least_budget
 from edgeemu.experiments.audit.goal import read_budget, read_goal
 from edgeemu.experiments.audit.subject import make_subject
 from edgeemu.experiments.targets import find_metric
@@ -124,6 +125,11 @@ def test_a_small_budget_recommends_nothing_and_the_folder_holds_no_secret(tmp_pa
 def test_headers_are_assumed_where_sizes_leave_them_out(tmp_path, text, header):
     (log := tmp_path / "log").write_text(text)
     assert make_subject({"workload": log}, {}, tmp_path).header == header
+
+
+@pytest.mark.parametrize(("needed", "found"), [(0.85, 0.9), (1.61, 1.625), (1.99, 2), (9, 2.5)])
+def test_the_search_looks_between_distant_budgets(needed, found):
+    assert least_budget([0.8, 0.9, 1.5, 2, 2.5], lambda budget: budget >= needed) == found
 
 
 def test_budgets():
