@@ -1,5 +1,8 @@
 """The picture of what each padding leaks against what it costs."""
 
+from dataclasses import dataclass, field
+from functools import lru_cache
+from hashlib import sha256
 from typing import Final
 
 import numpy as np
@@ -42,9 +45,7 @@ def padding_picture(replies: Replies, chosen: PaddingRule) -> Picture:
         guessed = named(table.files[known], padded[known], table.weights[known])
         return overhead(table.lengths, padded, table.weights), float(share * guessed)
 
-    bodies = replies.with_bodies()
-    fitted = [point(PaddingRule("fitted", edges)) for edges in fitted_curve(bodies, _PRICES)]
-    optimal = [point(rule) for rule in _optimal_rules(bodies)]
+    fitted, optimal = (list(map(point, rules)) for rules in _curves(_Bodies.of(replies)))
     series = [
         _series("fitted, by padding_budget", fitted),
         _series(f"optimal, max_padding {_BOUNDS[0]:g} to {_BOUNDS[-1]:g}", optimal),
@@ -62,6 +63,29 @@ def padding_picture(replies: Replies, chosen: PaddingRule) -> Picture:
         [_level("no padding", unpadded, series), *series],
         log_x=True,
     )
+
+
+@dataclass(frozen=True)
+class _Bodies:
+    """The replies that have a body. Two tables are equal if their contents are."""
+
+    digest: bytes
+    table: Replies = field(compare=False)
+
+    @classmethod
+    def of(cls, replies: Replies) -> "_Bodies":
+        table = replies.with_bodies()
+        contents = sha256()
+        for column in (table.files, table.lengths, table.weights):
+            contents.update(column.tobytes())
+        return cls(contents.digest(), table)
+
+
+@lru_cache(maxsize=1)  # an audit or a sweep draws the same curves in run after run
+def _curves(bodies: _Bodies) -> tuple[list[PaddingRule], list[PaddingRule]]:
+    """The rules along the curves of `fitted` and of `optimal`."""
+    fitted = [PaddingRule("fitted", edges) for edges in fitted_curve(bodies.table, _PRICES)]
+    return fitted, _optimal_rules(bodies.table)
 
 
 def _condensed(replies: Replies) -> Replies:
