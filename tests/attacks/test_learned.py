@@ -10,8 +10,8 @@ import pytest
 
 import edgeemu
 from edgeemu import extend as ee
-from edgeemu.attacks.learned import Learned
 from edgeemu.attacks.learned import rehearsals as rehearsing
+from edgeemu.attacks.learned.attack import Learned
 from edgeemu.attacks.learned.scorer import LearnedScorer
 from edgeemu.attacks.learned.view import blocks
 from edgeemu.attacks.scoring.guesses import field_codes

@@ -16,7 +16,3 @@ never says which frames belong to that request. The adversary prepares in four s
 what it could not. So it upholds a claim only where the twins' views are equal, and only if it
 heard all the traffic that the claim is about (`coverage`).
 """
-
-from edgeemu.attacks.learned.attack import Learned
-
-__all__ = ["Learned"]

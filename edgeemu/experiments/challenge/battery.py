@@ -9,7 +9,7 @@ from msgspec import structs
 
 from edgeemu.attacks.attack import Access, Attack
 from edgeemu.attacks.attack_run import PreparedAttack, blaming
-from edgeemu.attacks.learned import Learned
+from edgeemu.attacks.learned.attack import Learned
 from edgeemu.attacks.scoring.fairness import beyond_model, links_in_use
 from edgeemu.errors import InputError
 from edgeemu.experiments.challenge.views import Census, Flow, views

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import edgeemu
-from edgeemu.attacks.learned import Learned
+from edgeemu.attacks.learned.attack import Learned
 from edgeemu.experiments.run import measure
 
 ROOT = Path(__file__).parents[3]

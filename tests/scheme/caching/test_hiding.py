@@ -7,7 +7,7 @@ import pytest
 
 import edgeemu
 from edgeemu import extend as ee
-from edgeemu.attacks.learned import Learned
+from edgeemu.attacks.learned.attack import Learned
 from edgeemu.experiments.run import measure
 from edgeemu.scheme.serving.users import Finished
 
