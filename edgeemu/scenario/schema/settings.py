@@ -145,8 +145,9 @@ def _unit(info: types.Type) -> str | None:
 def describe(info: types.Type) -> str:
     """What a type accepts, in words."""
     if isinstance(info, types.UnionType):
-        # Python may hand back an equal union that was written in another order.
-        return ", or ".join(sorted(map(describe, _options(info))))
+        # Python may hand back an equal union that was written in another order, so text goes last.
+        options = sorted(map(describe, _options(info)), key=lambda words: words == "text")
+        return ", or ".join(options)
     if unit := _unit(info):
         sign = "" if unit == "time" else "positive "
         return f'a {sign}{unit} with a unit ({", ".join(UNITS[unit])}), such as "{EXAMPLES[unit]}"'
