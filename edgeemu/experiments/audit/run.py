@@ -10,6 +10,7 @@ from typing import Any, Final
 
 from edgeemu.errors import InputError
 from edgeemu.experiments.audit.assumptions import assumed_cache
+from edgeemu.experiments.audit.computed.entries import learner_entry
 from edgeemu.experiments.audit.computed.hits import count_hits, policy_decides
 from edgeemu.experiments.audit.computed.sizes import WholeLog
 from edgeemu.experiments.audit.defences import defences
@@ -152,6 +153,8 @@ def _as_json(findings: Findings, goal: Goal) -> dict[str, Any]:
     budget = findings.budget
     baseline = today.as_json(today, budget)
     baseline["attacks"] = baseline["attacks"] | findings.undisturbed["attacks"]
+    if today.padded:
+        baseline["attacks"].setdefault(LEARNER, learner_entry(today.padded))
     (stage,) = findings.undisturbed["stages"].values()
     baseline["metrics"] = stage["metrics"]
     best = findings.recommended

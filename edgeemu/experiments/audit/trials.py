@@ -8,6 +8,7 @@ from typing import Any, Final, NamedTuple
 from msgspec import structs
 
 from edgeemu.attacks.probe.scorer import WITHOUT_OWN_HITS
+from edgeemu.experiments.audit.computed.entries import eavesdropper_entry
 from edgeemu.experiments.audit.computed.sizes import PaddedLog
 from edgeemu.experiments.audit.defences import Defence
 from edgeemu.experiments.audit.goal import AUC, PARENT_AUC, SIZE_ERROR, SURE_HITS, near_guessing
@@ -160,6 +161,9 @@ class Trial(Candidate):
         sequence = self.sequence
         probe, auc = self.strongest_probe()
         certain = self.padded and self.padded.certain
+        computed = {}
+        if self.padded and EAVESDROPPER not in self.result["attacks"]:
+            computed[EAVESDROPPER] = eavesdropper_entry(self.padded)
         return {
             "name": self.defence.name,
             "set": self.defence.changes,
@@ -176,7 +180,7 @@ class Trial(Candidate):
             "extra_bytes": self.extra_bytes(today),
             "extra_latency": self.latency - today.latency,
             "metrics": self.result["stages"][self.defence.stage]["metrics"],
-            "attacks": self.result["attacks"],
+            "attacks": computed | self.result["attacks"],
         }
 
 

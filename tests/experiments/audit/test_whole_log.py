@@ -68,6 +68,12 @@ def test_a_log_is_read_once_and_its_start_does_not_decide(tmp_path, monkeypatch)
     assert read.count(log) == 1
     assert done.result["emulated_requests"] == 200
     assert done.result["baseline"]["size_success"] == pytest.approx(1501 / 3000)
+    attacks = done.result["baseline"]["attacks"]
+    assert attacks["eavesdropper"]["metrics"]["error"]["measured"] == pytest.approx(1499 / 3000)
+    assert attacks["learner"]["metrics"]["error"]["measured"] is None
+    assert (
+        attacks["eavesdropper"].keys() == attacks["learner"].keys() == attacks["neighbour"].keys()
+    )
     assert done.result["baseline"]["sequence_success"] is None
     assert "sequence was not tried" in " ".join(done.document.conclusion)
     assert '"../log.csv"' in (done.path / "best.toml").read_text()
